@@ -1,0 +1,1 @@
+"""Runs programs: the two engines, the simulator and exact counts."""

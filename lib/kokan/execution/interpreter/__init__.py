@@ -1,0 +1,174 @@
+"""The reference engine. It checks every access, and says where a program goes wrong."""
+
+from __future__ import annotations
+
+import ctypes
+import sys
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from kokan.execution.interpreter.foreign import Callee, Foreign
+from kokan.execution.interpreter.memory import ADDRESS, Fault, Memory, Storage
+from kokan.execution.interpreter.steps import Frame, Step, make_step
+from kokan.execution.process import trap
+from kokan.ir import ops
+from kokan.ir.module import Block, Function, Instr, Module
+from kokan.ir.types import PTR, Type
+from kokan.ir.values import Const, Global, Symbol, Value, const
+from kokan.support import limits
+
+_PYTHON_FRAMES_PER_CALL = 3
+
+
+class _Way:
+    """An edge: where it leads, and the phis' copies, which happen all at once."""
+
+    __slots__ = ("destinations", "sources", "target")
+
+    def __init__(self, target: _Code, destinations: list[int], sources: list[int]) -> None:
+        self.target = target
+        self.destinations = destinations
+        self.sources = sources
+
+
+class _Code:
+    """A block. Control leaves by `ways[frame[operand]]`, or else by `otherwise`, or returns."""
+
+    __slots__ = ("block", "operand", "otherwise", "steps", "ways")
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+        self.steps: list[Step] = []
+        self.operand = 0
+        self.ways: dict[int, _Way] = {}
+        self.otherwise: _Way | None = None
+
+
+class _Routine:
+    """A function, made ready to run on its first call."""
+
+    def __init__(self, interpreter: Interpreter, function: Function) -> None:
+        self.interpreter = interpreter
+        # The parameters come first. The cell after them takes the results that nobody wants.
+        self.cells: dict[Value | None, int] = {v: n for n, v in enumerate((*function.params, None))}
+        self.initial: Frame = [const(param.type, 0).value for param in function.params] + [0]
+        self.slots = [(self._cell(slot), slot) for slot in function.slots]
+        self.codes = {block: _Code(block) for block in function.blocks}
+        for block, code in self.codes.items():
+            for instr in block.instrs[:-1]:
+                args = [self._cell(arg) for arg in instr.args]
+                code.steps.append(make_step(interpreter, instr, self._cell(instr.dest), args))
+            self._connect(code, block.terminator)
+        self.entry = self.codes[function.entry]
+
+    def _cell(self, value: Value | None) -> int:
+        if value not in self.cells and value is not None:
+            self.cells[value] = len(self.initial)
+            if isinstance(value, Symbol):
+                self.initial.append(self.interpreter.address_of(value))
+            else:
+                self.initial.append((value if isinstance(value, Const) else const(value.type, 0)).value)
+        return self.cells[value]
+
+    def _connect(self, code: _Code, terminator: Instr) -> None:
+        ways = [
+            _Way(
+                self.codes[target],
+                [self._cell(phi.dest) for phi in target.phis],
+                [self._cell(phi.incoming(code.block)) for phi in target.phis],
+            )
+            for target in terminator.blocks
+        ]
+        code.operand = self._cell(terminator.args[0] if terminator.args else None)
+        if terminator.op is ops.BRANCH:
+            code.ways, code.otherwise = {1: ways[0]}, ways[1]
+        elif ways:
+            code.ways, code.otherwise = dict(zip(terminator.attr or (), ways[1:], strict=True)), ways[0]
+
+
+class Interpreter:
+    """For a module that has its run-time helpers. Make it in the process that is to run it."""
+
+    def __init__(self, module: Module, imports: Mapping[str, int]) -> None:
+        self.module = module
+        self.memory = Memory()
+        self._foreign = Foreign(self.memory)
+        self._addresses = dict(imports)
+        self._functions: dict[int, Function] = {}
+        self._routines: dict[Function, _Routine] = {}
+        self._depth = 0
+        self._place_globals([g for g in module.globals.values() if not g.external])
+
+    def run_main(self, argc: int, argv: int) -> int:
+        sys.setrecursionlimit(limits.INTERPRETER_CALL_DEPTH * _PYTHON_FRAMES_PER_CALL + 1000)
+        return int(self.call(self.module.functions["main"], [argc, argv]))
+
+    def _place_globals(self, variables: list[Global]) -> None:
+        memory = self.memory
+        address = memory.reserve(sum(g.layout.size + g.align for g in variables))
+        for variable in variables:
+            address = -(-address // variable.align) * variable.align
+            storage = Storage.CONSTANT if variable.constant else Storage.GLOBAL
+            placed = memory.register(address, variable.layout.size, storage, str(variable))
+            self._addresses[variable.name] = placed.start
+            ctypes.memmove(address, variable.data, len(variable.data))
+            address += variable.layout.size + 1
+        for variable in variables:
+            for offset, (symbol, addend) in variable.relocations.items():
+                at, pointer = self._addresses[variable.name] + offset, self.address_of(symbol) + addend
+                ctypes.memmove(at & ADDRESS, (pointer & ADDRESS).to_bytes(PTR.size, "little"), PTR.size)
+                memory.remember_pointer(at, pointer)
+
+    def address_of(self, symbol: Symbol) -> int:
+        if symbol.name not in self._addresses and isinstance(symbol, Function):
+            address = self._foreign.expose(partial(self.call, symbol), symbol.signature)
+            self._addresses[symbol.name], self._functions[address] = address, symbol
+        return self._addresses[symbol.name]
+
+    def callee_at(self, address: int, result: Type | None, types: Sequence[Type]) -> Callee:
+        function = self._functions.get(address)
+        if function is None:
+            if address >> 64:
+                raise Fault("call through a pointer to data")
+            return self._foreign.bind(address, result, types)
+        wanted = function.signature
+        if wanted.params != tuple(types[: len(wanted.params)]) or result not in (None, wanted.result):
+            raise Fault(f"call of {function} with the wrong types")
+        count = len(wanted.params)
+        # A closure, unlike partial, keeps deep recursion off the C stack.
+        return lambda args: self.call(function, args[:count])
+
+    def call(self, function: Function, arguments: list[Any]) -> Any:
+        routine = self._routines.get(function)
+        if routine is None:
+            routine = self._routines[function] = _Routine(self, function)
+        frame = routine.initial[:]
+        frame[: len(arguments)] = arguments
+        memory, top = self.memory, self.memory.stack_top
+        code, step = routine.entry, None
+        self._depth += 1
+        try:
+            if self._depth > limits.INTERPRETER_CALL_DEPTH:
+                raise Fault(f"stack overflow: calls nest {limits.INTERPRETER_CALL_DEPTH} deep")
+            for cell, slot in routine.slots:
+                frame[cell] = memory.push(slot.layout.size, slot.align, "%" + slot.name)
+            while True:
+                for step in code.steps:
+                    step(frame)
+                way = code.ways.get(frame[code.operand], code.otherwise)
+                if way is None:
+                    break
+                if way.sources:
+                    values = [frame[source] for source in way.sources]
+                    for destination, value in zip(way.destinations, values, strict=True):
+                        frame[destination] = value
+                code = way.target
+        except (Fault, ZeroDivisionError) as fault:
+            instr = code.block.instrs[code.steps.index(step) if step else 0]
+            reason = fault if isinstance(fault, Fault) else "division by zero"
+            trap(f"{function.locate(instr)}: error: {reason}")
+        self._depth -= 1
+        if memory.stack_top != top:
+            memory.pop_to(top)
+        return frame[code.operand]

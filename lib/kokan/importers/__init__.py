@@ -1,0 +1,1 @@
+"""Real programs to Kokan IR."""

@@ -1,0 +1,155 @@
+"""Parses a module in two sweeps: the headings first, so that any body may name any symbol."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Final
+
+from kokan.ir.module import Form, Function, Module, Style
+from kokan.ir.parser.bodies import BodyParser, parse_styled_type
+from kokan.ir.parser.data import InitialiserParser, parse_alignment, parse_layout, parse_record
+from kokan.ir.parser.tokens import END, Cursor
+from kokan.ir.types import Signature
+from kokan.ir.values import Global, Var
+from kokan.support import limits
+from kokan.support.files import Source
+
+_END_OF_BODY: Final = re.compile(r"\s*(?:\}|define\s.*\()")
+
+
+class ModuleParser:
+    def __init__(self, source: Source, text_positions: bool = False) -> None:
+        self.cursor = Cursor(source)
+        self.text_positions = text_positions
+        self.module = Module()
+        self.second_sweep: list[tuple[int, int, Callable[[], None]]] = []
+        self.room_for_globals = limits.GLOBAL_BYTES
+        self.room_for_data = limits.INITIALISER_BYTES
+
+    def parse(self) -> Module:
+        cursor = self.cursor
+        while cursor.next_line():
+            if cursor.accept("define"):
+                self._definition()
+            elif cursor.accept("declare"):
+                self._declaration()
+            elif cursor.accept("record"):
+                self._record()
+            elif cursor.peek()[0] == "@":
+                self._global()
+            else:
+                choices = ("define", "declare", "record")
+                raise cursor.expected("'define', 'declare', 'record' or a global", choices)
+        for line, index, parse_rest in self.second_sweep:
+            cursor.seek(line, index)
+            parse_rest()
+        return self.module
+
+    def _later(self, parse_rest: Callable[[], None]) -> None:
+        self.second_sweep.append((self.cursor.line, self.cursor.index, parse_rest))
+
+    def _new_symbol(self) -> str:
+        name = self.cursor.name("@", "a name that starts with @")
+        if name in self.module.functions or name in self.module.globals:
+            raise self.cursor.error(f"@{name} is defined twice", back=1)
+        return name
+
+    def _record(self) -> None:
+        name = self.cursor.name("%", "a name that starts with %")
+        if name in self.module.records:
+            raise self.cursor.error(f"the record %{name} is defined twice", back=1)
+        self.module.records[name] = parse_record(self.cursor, name)
+        self.cursor.end_line()
+
+    def _global(self) -> None:
+        cursor = self.cursor
+        name = self._new_symbol()
+        cursor.expect("=")
+        internal = cursor.accept("internal")
+        external = not internal and cursor.accept("external")
+        constant = cursor.accept("constant")
+        if not constant:
+            cursor.expect("global")
+        layout = parse_layout(cursor, self.module, limits.GLOBAL_BYTES)
+        self.room_for_globals -= layout.size
+        if self.room_for_globals < 0:
+            limit = limits.GLOBAL_BYTES >> 20
+            raise cursor.error(f"the globals together are over the limit of {limit} MiB", back=1)
+        variable = Global(name, layout, constant=constant, internal=internal, external=external)
+        self.module.globals[name] = variable
+        self._later(lambda: self._initialiser(variable))
+        self._skip_open_brackets()
+
+    def _skip_open_brackets(self) -> None:
+        cursor, depth = self.cursor, 0
+        line = cursor.line
+        while True:
+            rest = cursor.tokens[cursor.index :]
+            depth += rest.count("[") + rest.count("{") - rest.count("]") - rest.count("}")
+            if depth <= 0:
+                return
+            if not cursor.next_line():
+                raise cursor.error_at(line, 0, "this initialiser has a bracket that is not closed")
+
+    def _initialiser(self, variable: Global) -> None:
+        cursor = self.cursor
+        if cursor.peek() not in (END, ","):
+            if variable.external:
+                raise cursor.error("an external global has no initialiser")
+            InitialiserParser(cursor, self.module, variable, self.room_for_data).parse()
+            self.room_for_data -= len(variable.data)
+        variable.align = parse_alignment(cursor) or variable.align
+        cursor.end_line()
+
+    def _declaration(self) -> None:
+        result = self.cursor.result_type()
+        name = self._new_symbol()
+        signature = Signature(result, *self.cursor.parameter_types())
+        self.module.functions[name] = Function(name, signature)
+        self.cursor.end_line()
+
+    def _definition(self) -> None:
+        cursor = self.cursor
+        internal = cursor.accept("internal")
+        result = cursor.result_type()
+        function = Function(self._new_symbol(), Signature(result, ()), internal=internal)
+        self._parameters(function)
+        if cursor.accept("ssa"):
+            function.form = Form.SSA
+        function.imported = cursor.accept("source")
+        function.source = (
+            cursor.string().decode("utf-8", "surrogateescape")
+            if function.imported
+            else cursor.source.name
+        )
+        cursor.expect("{")
+        cursor.end_line()
+        self.module.functions[function.name] = function
+        self._later(lambda: BodyParser(cursor, self.module, function, self.text_positions).parse())
+        self._skip_body(function)
+
+    def _parameters(self, function: Function) -> None:
+        cursor = self.cursor
+        for index in cursor.items("(", ")"):
+            if cursor.peek() == "...":
+                raise cursor.error("a variadic function can be declared but not defined")
+            type, style = parse_styled_type(cursor)
+            name = cursor.name("%", "the name of a parameter")
+            if name in function.value_names.taken:
+                raise cursor.error(f"two parameters are called %{name}", back=1)
+            function.value_names.taken.add(name)
+            function.params.append(Var(name, type))
+            if style is not Style.PLAIN:
+                function.param_styles[index] = style
+        function.signature = function.signature._replace(params=tuple(p.type for p in function.params))
+
+    def _skip_body(self, function: Function) -> None:
+        cursor = self.cursor
+        for line in range(cursor.line, len(cursor.lines)):
+            if end := _END_OF_BODY.match(cursor.lines[line]):
+                if end[0][-1] != "}":
+                    break
+                cursor.line = line + 1
+                return
+        raise cursor.error(f"the body of {function} has no closing '}}'", back=1)

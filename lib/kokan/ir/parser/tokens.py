@@ -1,0 +1,176 @@
+"""A cursor over the tokens of one line at a time.
+
+Tokens are bare strings. Their columns are worked out only when an error needs one.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Final
+
+from kokan.ir.types import I1, PTR, TYPES, Type
+from kokan.ir.values import FALSE, NULL, TRUE, Const, const, const_from_bits
+from kokan.support.errors import SourceError, did_you_mean
+from kokan.support.files import Source, encode
+
+END: Final = "\n"
+
+_TOKEN: Final = re.compile(r'-?\d[\d.]{0,400}[eE][-+]\d+|[%@-]?[\w.$]+|![\d:]+|"[^"]*"|;.*|\S')
+_NAME: Final = re.compile(r"[\w.$]+")
+_INTEGER: Final = re.compile(r"-?(?:0[xX][0-9a-fA-F]{1,64}|[0-9]{1,64})")
+_FLOAT: Final = re.compile(r"-?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|inf)|nan")
+_ESCAPE: Final = re.compile(rb"\\([0-9a-fA-F]{2}|\\)?")
+
+
+class Cursor:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.lines = source.text.split("\n")
+        self.line = 0
+        self.tokens = [END]
+        self.index = 0
+
+    def next_line(self) -> bool:
+        """Moves to the next line that has tokens. False at the end of the text."""
+        lines, line = self.lines, self.line
+        while line < len(lines):
+            tokens = _TOKEN.findall(lines[line])
+            line += 1
+            if tokens and tokens[-1][0] == ";":
+                tokens.pop()
+            if tokens:
+                tokens.append(END)
+                self.line, self.tokens, self.index = line, tokens, 0
+                return True
+        return False
+
+    def seek(self, line: int, index: int) -> None:
+        self.line = line - 1
+        self.next_line()
+        self.index = index
+
+    def error(self, message: str, back: int = 0) -> SourceError:
+        """An error at the next token, or at the one `back` places before it."""
+        return self.error_at(self.line, self.index - back, message)
+
+    def error_at(self, line: int, index: int, message: str) -> SourceError:
+        found = [match for match in _TOKEN.finditer(self.lines[line - 1]) if match[0][0] != ";"]
+        column = found[index].start() if index < len(found) else found[-1].end()
+        return self.source.error(line, column + 1, message)
+
+    def expected(self, what: str, choices: tuple[str, ...] = ()) -> SourceError:
+        token = self.peek()
+        found = "the end of the line" if token == END else repr(token[:60])
+        return self.error(f"expected {what}, found {found}{did_you_mean(token, choices)}")
+
+    def peek(self) -> str:
+        return self.tokens[self.index]
+
+    def accept(self, token: str) -> bool:
+        if self.tokens[self.index] != token:
+            return False
+        self.index += 1
+        return True
+
+    def expect(self, token: str) -> None:
+        if self.tokens[self.index] != token:
+            raise self.expected(f"'{token}'")
+        self.index += 1
+
+    def end_line(self) -> None:
+        if self.tokens[self.index] != END:
+            raise self.expected("the end of the line")
+
+    def items(self, opener: str, closer: str) -> Iterator[int]:
+        """Stops at each item of a bracketed list, which may run over several lines."""
+        self.expect(opener)
+        count = 0
+        while not self._closes(closer):
+            yield count
+            count += 1
+            if self._closes(closer):
+                return
+            if not self.accept(","):
+                raise self.expected(f"',' or '{closer}'")
+
+    def _closes(self, closer: str) -> bool:
+        if self.peek() == END and not self.next_line():
+            raise self.expected(f"'{closer}'")
+        return self.accept(closer)
+
+    def name(self, sigil: str, what: str) -> str:
+        token = self.peek()
+        if not (token.startswith(sigil) and _NAME.fullmatch(token, len(sigil))):
+            raise self.expected(what)
+        self.index += 1
+        return token[len(sigil) :]
+
+    def type(self) -> Type:
+        type = TYPES.get(self.tokens[self.index])
+        if type is None:
+            raise self.expected(f"a type ({', '.join(TYPES)})")
+        self.index += 1
+        return type
+
+    def result_type(self) -> Type | None:
+        return None if self.accept("void") else self.type()
+
+    def parameter_types(self) -> tuple[tuple[Type, ...], bool]:
+        """The types in `(i32, ptr, ...)`, and whether more arguments may follow."""
+        types, variadic = [], False
+        for _ in self.items("(", ")"):
+            if variadic:
+                raise self.expected("')'")
+            variadic = self.accept("...")
+            if not variadic:
+                types.append(self.type())
+                if self.peek()[0] == "%":
+                    self.index += 1
+        return tuple(types), variadic
+
+    def integer(self, low: int, high: int, what: str) -> int:
+        token = self.peek()
+        if not _INTEGER.fullmatch(token):
+            raise self.expected(what)
+        value = int(token, 16 if "x" in token.lower() else 10)
+        if not low <= value <= high:
+            raise self.error(f"{token} is out of range for {what} ({low} to {high})")
+        self.index += 1
+        return value
+
+    def constant(self, type: Type) -> Const:
+        if type.is_float:
+            return self._float(type)
+        if type is PTR and self.accept("null"):
+            return NULL
+        if type is I1 and self.peek() in ("true", "false"):
+            self.index += 1
+            return TRUE if self.tokens[self.index - 1] == "true" else FALSE
+        return const(type, self.integer(~(type.mask >> 1), type.mask, f"a value of type {type}"))
+
+    def _float(self, type: Type) -> Const:
+        token = self.peek()
+        if token.startswith("0x"):
+            return const_from_bits(type, self.integer(0, type.mask, f"the bits of an {type}"))
+        if not _FLOAT.fullmatch(token):
+            raise self.expected(f"a value of type {type}")
+        constant = const(type, float(token))
+        if math.isinf(constant.value) and "inf" not in token:
+            raise self.error(f"{token} is out of range for {type}")
+        self.index += 1
+        return constant
+
+    def string(self) -> bytes:
+        token = self.peek()
+        if len(token) < 2 or token[0] != '"':
+            raise self.expected("a string in double quotes")
+        data = _ESCAPE.sub(self._unescape, encode(token[1:-1]))
+        self.index += 1
+        return data
+
+    def _unescape(self, escape: re.Match[bytes]) -> bytes:
+        if escape[1] is None:
+            raise self.error(r"a backslash needs two hexadecimal digits after it, as in \0A")
+        return b"\\" if escape[1] == b"\\" else bytes([int(escape[1], 16)])

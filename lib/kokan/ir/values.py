@@ -1,0 +1,137 @@
+"""What an operand can be. All values compare and hash by identity."""
+
+from __future__ import annotations
+
+from typing import Any, Final, NamedTuple
+
+from kokan.ir import floats
+from kokan.ir.types import I1, PTR, Layout, Type
+
+
+class Value:
+    """Anything but a `Var` is the same throughout an activation of a function."""
+
+    __slots__ = ("type",)
+    type: Type
+
+
+class Var(Value):
+    """A variable. Make one with `Function.new_var`, which keeps names distinct."""
+
+    __slots__ = ("name",)
+
+    def __init__(self, name: str, type: Type) -> None:
+        self.name = name
+        self.type = type
+
+    def __repr__(self) -> str:
+        return "%" + self.name
+
+
+class Const(Value):
+    """A constant. Make one with `const`: equal type and bits give the same object.
+
+    `value` is what an engine computes with: an unsigned integer, or a float.
+    """
+
+    __slots__ = ("bits", "signed", "value")
+
+    def __init__(self, type: Type, bits: int) -> None:
+        self.type = type
+        self.bits = bits
+        self.signed = type.signed(bits)
+        self.value: Any = floats.from_bits(type, bits) if type.is_float else bits
+
+    def __repr__(self) -> str:
+        if self.type.is_float:
+            return floats.spell(self.type, self.bits)
+        if self.type is I1:
+            return "true" if self.bits else "false"
+        return "null" if self.type is PTR and not self.bits else str(self.signed)
+
+
+_constants: Final[dict[tuple[Type, int], Const]] = {}
+
+
+def const_from_bits(type: Type, bits: int) -> Const:
+    constant = _constants.get((type, bits))
+    if constant is None:
+        constant = _constants[type, bits] = Const(type, bits)
+    return constant
+
+
+def const(type: Type, value: float) -> Const:
+    """Integers wrap to the type's width and floats round to its precision."""
+    bits = floats.to_bits(type, value) if type.is_float else int(value) & type.mask
+    return const_from_bits(type, bits)
+
+
+TRUE: Final = const(I1, 1)
+FALSE: Final = const(I1, 0)
+NULL: Final = const(PTR, 0)
+
+
+class Slot(Value):
+    """The address of memory that lasts for one activation of its function."""
+
+    __slots__ = ("align", "layout", "name")
+
+    def __init__(self, name: str, layout: Layout, align: int) -> None:
+        self.name = name
+        self.type = PTR
+        self.layout = layout
+        self.align = align
+
+    def __repr__(self) -> str:
+        return "%" + self.name
+
+
+class Symbol(Value):
+    """The address of a global or a function. No other module can name an `internal` one."""
+
+    __slots__ = ("internal", "name")
+
+    def __init__(self, name: str, internal: bool) -> None:
+        self.name = name
+        self.type = PTR
+        self.internal = internal
+
+    def __repr__(self) -> str:
+        return "@" + self.name
+
+
+class Relocation(NamedTuple):
+    symbol: Symbol
+    addend: int = 0
+
+
+class Global(Symbol):
+    """Static memory.
+
+    It starts as `data` and then zeros. `relocations` maps the offset of a `ptr` in the layout to
+    the address that it holds. An `external` global lives in the C library and has no contents here.
+    """
+
+    __slots__ = ("align", "constant", "data", "external", "layout", "relocations")
+
+    def __init__(
+        self,
+        name: str,
+        layout: Layout,
+        data: bytes = b"",
+        *,
+        align: int | None = None,
+        constant: bool = False,
+        internal: bool = False,
+        external: bool = False,
+    ) -> None:
+        super().__init__(name, internal)
+        self.layout = layout
+        self.data = data
+        self.align = align or layout.align
+        self.constant = constant
+        self.external = external
+        self.relocations: dict[int, Relocation] = {}
+
+    def initial_bits(self, offset: int, size: int) -> int:
+        return int.from_bytes(self.data[offset : offset + size], "little")

@@ -1,0 +1,1 @@
+"""Native code through LLVM: its text, object files, executables and the JIT."""

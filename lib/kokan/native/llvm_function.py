@@ -1,0 +1,259 @@
+"""Writes one function as LLVM text.
+
+SSA form maps across directly. In normal form, a variable that is live between blocks gets an
+alloca, as a C compiler would give it.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Final
+
+from kokan.analysis.cfg import Cfg
+from kokan.analysis.liveness import UsesAndSets
+from kokan.analysis.manager import ModuleAnalyses
+from kokan.ir import floats, ops
+from kokan.ir.module import Block, Form, Function, Instr, Module, Names
+from kokan.ir.ops import Kind, Op
+from kokan.ir.printer import format_string
+from kokan.ir.types import F32, F64, I1, I8, PTR, Type
+from kokan.ir.values import Const, Symbol, Value, Var
+from kokan.support.files import encode
+
+_PLAIN_NAME: Final = re.compile(r"[A-Za-z$._][A-Za-z$._0-9]*")
+_INTRINSICS: Final = {
+    **{op: op.name for op in (ops.SMIN, ops.SMAX, ops.UMIN, ops.UMAX, ops.CTPOP, ops.FABS)},
+    **{op: op.name for op in (ops.ABS, ops.CTLZ, ops.CTTZ, ops.BSWAP)},
+    ops.FSQRT: "sqrt",
+    ops.ROTL: "fshl",
+}
+
+
+def llvm_name(name: str) -> str:
+    return name if _PLAIN_NAME.fullmatch(name) else format_string(encode(name))
+
+
+def llvm_type(type: Type | None) -> str:
+    return "void" if type is None else "float" if type is F32 else "double" if type is F64 else type.name
+
+
+def llvm_constant(value: Const) -> str:
+    if value.type.is_float:
+        return f"0x{floats.to_bits(F64, value.value):016X}"
+    if value.type is PTR and value.bits:
+        return f"inttoptr (i64 {value.signed} to ptr)"
+    return repr(value)
+
+
+class FunctionWriter:
+    def __init__(self, function: Function, checked: bool, intrinsics: dict[str, None]) -> None:
+        self.function = function
+        self.checked = checked
+        self.intrinsics = intrinsics
+        self.cfg = ModuleAnalyses(Module()).of(function).get(Cfg)
+        self.names = Names()  # LLVM has one namespace for blocks and values
+        self.labels = {block: self._fresh(block.name) for block in self.cfg.order}
+        self.spelling: dict[Value, str] = {}
+        self.cells: dict[Value, str] = {}
+        self.lines: list[str] = []
+        self.hint = "t"
+
+    def write(self) -> str:
+        function = self.function
+        self.spelling = {v: self._fresh(v.name) for v in function.params}
+        params = ", ".join(map(self._typed, function.params))
+        bodies = {}
+        for block in self.cfg.order:  # definitions before their uses
+            self.lines = bodies[block] = []
+            if block is function.entry:
+                self._allocate()
+            self._block(block)
+        result, name = llvm_type(function.signature.result), llvm_name(function.name)
+        text = [f"define {'internal ' * function.internal}{result} @{name}({params}) #0 {{"]
+        for block in function.blocks:
+            if block in bodies:
+                phis = [self._phi(phi, block) for phi in block.phis]
+                text.append("\n  ".join([self.labels[block][1:] + ":", *phis, *bodies[block]]))
+        return "\n".join(text) + "\n}"
+
+    def _fresh(self, hint: str) -> str:
+        return "%" + llvm_name(self.names.fresh(hint[:200]))
+
+    def _emit(self, text: str) -> str:
+        name = self._fresh(self.hint)
+        self.lines.append(f"{name} = {text}")
+        return name
+
+    def _allocate(self) -> None:
+        for slot in self.function.slots:
+            layout, self.hint = slot.layout, slot.name
+            scalar = isinstance(layout, Type) and layout is not I1
+            shape = llvm_type(layout) if scalar and isinstance(layout, Type) else f"[{layout.size} x i8]"
+            self.spelling[slot] = self._emit(f"alloca {shape}, align {slot.align}")
+        if self.function.form is Form.NORMAL:
+            for variable in UsesAndSets(self.cfg).variables:
+                type, self.hint = llvm_type(variable.type), variable.name + ".cell"
+                self.cells[variable] = self._emit(f"alloca {type}")
+                initial = self.spelling.get(variable, "zeroinitializer")
+                self.lines.append(f"store {type} {initial}, ptr {self.cells[variable]}")
+
+    def _block(self, block: Block) -> None:
+        for phi in block.phis:
+            self.spelling[phi.result] = self._fresh(phi.result.name)
+        for instr in block.instrs:
+            dest = instr.dest
+            self.hint = dest.name if dest else "t"
+            result = _WRITERS[instr.op](self, instr)
+            if dest is not None and result is not None:
+                self.spelling[dest] = result
+                if dest in self.cells:
+                    self.lines.append(f"store {self._typed(dest)}, ptr {self.cells[dest]}")
+        if self.cells:
+            for instr in block.instrs:
+                for value in (instr.dest, *instr.args):
+                    if value in self.cells and value is not None:
+                        self.spelling.pop(value, None)
+            for param in self.function.params if block is self.function.entry else ():
+                self.spelling.pop(param, None)
+
+    def _value(self, value: Value) -> str:
+        text = self.spelling.get(value)
+        if text is None:
+            if isinstance(value, Const):
+                text = llvm_constant(value)
+            elif isinstance(value, Symbol):
+                text = "@" + llvm_name(value.name)
+            else:
+                assert isinstance(value, Var)
+                text = self._fresh(value.name)
+                self.lines.append(f"{text} = load {llvm_type(value.type)}, ptr {self.cells[value]}")
+            self.spelling[value] = text
+        return text
+
+    def _typed(self, value: Value) -> str:
+        return f"{llvm_type(value.type)} {self._value(value)}"
+
+    def _phi(self, phi: Instr, block: Block) -> str:
+        # LLVM wants an entry for each way that a predecessor has of coming here.
+        entries = [
+            f"[{self._value(arg)}, {self.labels[edge]}]"
+            for arg, edge in zip(phi.args, phi.blocks, strict=True)
+            if edge in self.labels
+            for _ in range(edge.terminator.blocks.count(block))
+        ]
+        return f"{self.spelling[phi.result]} = phi {llvm_type(phi.result.type)} {', '.join(entries)}"
+
+    def _intrinsic(self, name: str, result: Type | None, args: list[str]) -> str | None:
+        types = ", ".join(arg.partition(" ")[0] for arg in args)
+        self.intrinsics[f"declare {llvm_type(result)} @llvm.{name}({types})"] = None
+        return self._statement(f"call {llvm_type(result)} @llvm.{name}({', '.join(args)})", result)
+
+    def _statement(self, text: str, result: Type | None = None) -> str | None:
+        if result is not None:
+            return self._emit(text)
+        self.lines.append(text)
+        return None
+
+    def _plain(self, instr: Instr) -> str:
+        operands = [self._typed(instr.args[0]), *map(self._value, instr.args[1:])]
+        return self._emit(f"{instr.op.name} {', '.join(operands)}")
+
+    def _by_intrinsic(self, instr: Instr) -> str | None:
+        op, type = instr.op, instr.result.type
+        args = [self._typed(arg) for arg in instr.args]
+        if op is ops.BSWAP and type.size == 1:
+            return self._value(instr.args[0])
+        if op is ops.ROTL:
+            args.insert(0, args[0])
+        elif op in (ops.ABS, ops.CTLZ, ops.CTTZ):
+            args.append("i1 false")  # no operand gives poison
+        return self._intrinsic(f"{_INTRINSICS[op]}.{type}", type, args)
+
+    def _shift(self, instr: Instr) -> str:
+        value, count = instr.args
+        if isinstance(count, Const):
+            amount = str(count.bits % count.type.bits)
+        elif self.checked:
+            amount = self._emit(f"and {self._typed(count)}, {count.type.bits - 1}")
+        else:
+            amount = self._value(count)
+        return self._emit(f"{instr.op.name} {self._typed(value)}, {amount}")
+
+    def _signed_division(self, instr: Instr) -> str:
+        a, b = instr.args
+        if not self.checked or (isinstance(b, Const) and b.signed != -1):
+            return self._plain(instr)
+        # MIN / -1 overflows in LLVM, so a division by -1 is done without dividing.
+        type = b.type
+        special = self._emit(f"icmp eq {self._typed(b)}, -1")
+        wrapped = self._emit(f"sub {type} 0, {self._value(a)}") if instr.op is ops.SDIV else "0"
+        safe = self._emit(f"select i1 {special}, {type} 0, {self._typed(a)}")
+        result = self._emit(f"{instr.op.name} {type} {safe}, {self._value(b)}")
+        return wrapped if type is I1 else self._emit(f"select i1 {special}, {type} {wrapped}, {type} {result}")
+
+    def _cast(self, instr: Instr) -> str | None:
+        value, type = instr.args[0], instr.result.type
+        if self.checked and instr.op in (ops.FPTOSI, ops.FPTOUI):
+            return self._intrinsic(f"{instr.op}.sat.{type}.{value.type}", type, [self._typed(value)])
+        return self._emit(f"{instr.op.name} {self._typed(value)} to {llvm_type(type)}")
+
+    def _ptradd(self, instr: Instr) -> str:
+        base, index = map(self._value, instr.args)
+        scale = instr.attr
+        if not 0 < scale < 1 << 32:
+            index, scale = self._emit(f"mul i64 {index}, {scale}"), 1
+        element = f"i{scale * 8}" if scale in (1, 2, 4, 8) else f"[{scale} x i8]"
+        return self._emit(f"getelementptr {element}, ptr {base}, i64 {index}")
+
+    def _load(self, instr: Instr) -> str:
+        type = instr.result.type
+        stored = llvm_type(I8 if type is I1 else type)
+        loaded = self._emit(f"{instr.op.name} {stored}, {self._typed(instr.args[0])}, align 1")
+        return self._emit(f"trunc i8 {loaded} to i1") if type is I1 else loaded
+
+    def _store(self, instr: Instr) -> str | None:
+        address, value = map(self._typed, instr.args)
+        if instr.args[1].type is I1:
+            value = "i8 " + self._emit(f"zext {value} to i8")
+        return self._statement(f"{instr.op.name} {value}, {address}, align 1")
+
+    def _call(self, instr: Instr) -> str | None:
+        result, params, variadic = instr.attr
+        shape = llvm_type(result)
+        if variadic:
+            shape += f" ({', '.join([*map(llvm_type, params), '...'])})"
+        arguments = ", ".join(map(self._typed, instr.args[1:]))
+        return self._statement(f"call {shape} {self._value(instr.args[0])}({arguments})", result)
+
+    def _switch(self, instr: Instr) -> str | None:
+        type = instr.args[0].type
+        default, *targets = (self.labels[block] for block in instr.blocks)
+        cases = zip(instr.attr, targets, strict=True)
+        listed = " ".join(f"{type} {type.signed(bits)}, label {target}" for bits, target in cases)
+        return self._statement(f"switch {self._typed(instr.args[0])}, label {default} [{listed}]")
+
+    def _transfer(self, instr: Instr) -> str | None:
+        operands = [*map(self._typed, instr.args), *(f"label {self.labels[b]}" for b in instr.blocks)]
+        return self._statement(f"{'br' if instr.blocks else 'ret'} {', '.join(operands) or 'void'}")
+
+
+_W: Final = FunctionWriter
+_WRITERS: Final[dict[Op, Callable[[FunctionWriter, Instr], str | None]]] = {
+    **{op: _W._cast if op.kind is Kind.CAST else _W._plain for op in ops.OPS.values() if op.computes},
+    **dict.fromkeys(_INTRINSICS, _W._by_intrinsic),
+    **dict.fromkeys((ops.SHL, ops.LSHR, ops.ASHR), _W._shift),
+    **dict.fromkeys((ops.SDIV, ops.SREM), _W._signed_division),
+    **dict.fromkeys((ops.LOAD, ops.LOAD_VOLATILE), _W._load),
+    **dict.fromkeys((ops.STORE, ops.STORE_VOLATILE), _W._store),
+    **dict.fromkeys((ops.JUMP, ops.BRANCH, ops.RET), _W._transfer),
+    ops.COPY: lambda w, i: w._value(i.args[0]),
+    ops.SELECT: lambda w, i: w._emit(f"select {', '.join(map(w._typed, i.args))}"),
+    ops.PTRADD: _W._ptradd,
+    ops.ALLOCA: lambda w, i: w._emit(f"alloca i8, {w._typed(i.args[0])}, align 16"),
+    ops.STACKSAVE: lambda w, i: w._intrinsic("stacksave", PTR, []),
+    ops.STACKRESTORE: lambda w, i: w._intrinsic("stackrestore", None, [w._typed(i.args[0])]),
+    ops.CALL: _W._call,
+    ops.SWITCH: _W._switch,
+    ops.UNREACHABLE: lambda w, i: w._statement("unreachable"),
+}

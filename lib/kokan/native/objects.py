@@ -1,0 +1,60 @@
+"""LLVM text to an object file, and an object file to an executable."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from kokan.support.errors import KokanError
+
+
+def target_machine(level: int) -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_default_triple()
+    return target.create_target_machine(opt=level, reloc="pic", codemodel="small")
+
+
+def compile_object(text: str, level: int, *, rewrite: bool = True) -> bytes:
+    """Unless `rewrite`, LLVM only promotes allocas: it then keeps every access and every call."""
+    # A target machine or a pass manager aborts the process when used twice, so none is kept.
+    machine = target_machine(level)
+    module = llvm.parse_assembly(text, llvm.create_context())
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    if level:
+        tuning = llvm.create_pipeline_tuning_options(speed_level=level)
+        tuning.loop_vectorization = tuning.slp_vectorization = level > 1
+        builder = llvm.create_pass_builder(machine, tuning)
+        if rewrite:
+            passes = builder.getModulePassManager()
+        else:
+            passes = llvm.create_new_module_pass_manager()
+            passes.add_sroa_pass()
+        passes.run(module, builder)
+    return bytes(machine.emit_object(module))
+
+
+def link_executable(object_code: bytes) -> bytes:
+    command = shlex.split(os.environ.get("CC") or "cc")
+    if not command or shutil.which(command[0]) is None:
+        raise KokanError(
+            "linking an executable needs a C compiler: install one as 'cc', or name it in CC; "
+            "--target object needs none"
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "program.o").write_bytes(object_code)
+        program = Path(folder, "program")
+        linked = subprocess.run(
+            [*command, f"{program}.o", "-o", str(program), "-lm"], capture_output=True, check=False
+        )
+        if linked.returncode or not program.exists():
+            raise KokanError(f"{command[0]} could not link:\n{linked.stderr.decode(errors='replace')}")
+        return program.read_bytes()

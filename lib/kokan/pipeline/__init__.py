@@ -1,0 +1,1 @@
+"""Finds passes by name, reads pipelines and runs them."""

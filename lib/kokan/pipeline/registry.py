@@ -1,0 +1,94 @@
+"""Finds a pass by its name, importing no more than it must, and reads its typed options."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import inspect
+import pkgutil
+import sys
+import traceback
+from typing import Any, Literal, NamedTuple, get_args, get_origin
+
+from kokan import transforms
+from kokan.support.errors import KokanError, UsageError, did_you_mean
+from kokan.support.files import read_source
+from kokan.transforms.declare import PASSES, Pass
+
+
+def all_passes() -> dict[str, Pass]:
+    for module in pkgutil.walk_packages(transforms.__path__, f"{transforms.__name__}."):
+        importlib.import_module(module.name)
+    return dict(sorted(PASSES.items()))
+
+
+def find_pass(name: str) -> Pass | None:
+    module = name.replace("-", "_")
+    if name not in PASSES and module.isidentifier():
+        qualified = f"{transforms.__name__}.{module}"
+        if importlib.util.find_spec(qualified):
+            importlib.import_module(qualified)
+    return PASSES.get(name) or all_passes().get(name)
+
+
+def load_plugin(path: str) -> None:
+    """Runs a user's Python file, whose decorators register its passes and placements."""
+    source = read_source(path)
+    module = type(sys)(f"kokan_plugin_{len(sys.modules)}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source.text, path, "exec", dont_inherit=True), module.__dict__)
+    except SyntaxError as error:
+        raise source.error(error.lineno or 1, error.offset or 1, error.msg) from None
+    except KokanError:
+        raise
+    except Exception as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == path]
+        line = (lines[-1] if lines else None) or 1
+        raise source.error(line, 1, f"{type(error).__name__}: {error}") from None
+
+
+class Option(NamedTuple):
+    name: str
+    type: Any
+    default: Any
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        if self.type is bool:
+            return ("true", "false")
+        return get_args(self.type) if get_origin(self.type) is Literal else ()
+
+    def parse(self, text: str | None, owner: str) -> Any:
+        """An option that is named with no value is a flag that is set."""
+        if self.type is bool and text in (None, *self.choices):
+            return text != "false"
+        if text is not None and (text in self.choices or self.type is str):
+            return text
+        if text is not None and self.type is int and text.isdecimal() and len(text) < 19:
+            return int(text)
+        if text is not None and self.type is float and text.replace(".", "", 1).isdecimal():
+            return float(text)
+        wanted = " or ".join(self.choices) or ("a value" if self.type is str else "a number")
+        found = f", not '{text}'{did_you_mean(text, self.choices)}" if text else ""
+        raise UsageError(f"the option '{self.name}' of {owner} takes {wanted}{found}")
+
+    def __str__(self) -> str:
+        if self.type is bool:
+            return self.name if not self.default else f"{self.name}=true|false"
+        return f"{self.name}={'|'.join(self.choices) or self.default or '...'}"
+
+
+def options_of(declared: Pass) -> dict[str, Option]:
+    parameters = inspect.signature(declared.run, eval_str=True).parameters.values()
+    options = [
+        Option(
+            parameter.name.replace("_", "-"),
+            type(parameter.default) if parameter.annotation is parameter.empty else parameter.annotation,
+            parameter.default,
+        )
+        for parameter in parameters
+        if parameter.kind is parameter.KEYWORD_ONLY
+    ]
+    return {option.name: option for option in options}

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of the IR: errors, files, bit vectors and graphs."""

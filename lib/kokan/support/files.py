@@ -1,0 +1,126 @@
+"""The one place where input is read and decoded, and where output replaces a file."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from kokan.support import limits
+from kokan.support.errors import KokanError, SourceError
+
+STDIN_NAME = "<stdin>"
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Source:
+    """Text with "\\n" line ends, and the name that errors call it by."""
+
+    __slots__ = ("name", "text")
+
+    def __init__(self, text: str, name: str = "<string>") -> None:
+        self.text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        self.name = name
+
+    def error(self, line: int, column: int, message: str) -> SourceError:
+        lines = self.text.split("\n", line)
+        excerpt = lines[line - 1] if 0 < line <= len(lines) else ""
+        return SourceError(message, self.name, line, column, excerpt)
+
+    def error_at_offset(self, offset: int, message: str) -> SourceError:
+        line_start = self.text.rfind("\n", 0, offset) + 1
+        return self.error(self.text.count("\n", 0, offset) + 1, offset - line_start + 1, message)
+
+
+def decode(data: bytes) -> str:
+    """Decodes UTF-8, 16 or 32. Bytes of a legacy code page survive as surrogates."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    # Our formats all start in ASCII, which gives away UTF-16 that has no mark.
+    if len(data) >= 4 and data[1] == data[3] == 0 != data[0]:
+        return data.decode("utf-16-le", "replace")
+    if len(data) >= 4 and data[0] == data[2] == 0 != data[1]:
+        return data.decode("utf-16-be", "replace")
+    return data.decode("utf-8", "surrogateescape")
+
+
+def encode(text: str) -> bytes:
+    return text.encode("utf-8", "surrogateescape")
+
+
+def display_name(path: str) -> str:
+    return STDIN_NAME if path == "-" else path
+
+
+def read_bytes(path: str, limit: int = limits.INPUT_BYTES) -> bytes:
+    """The contents of a file, or of standard input for "-"."""
+    try:
+        with open(0 if path == "-" else path, "rb", closefd=path != "-") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise KokanError(f"cannot read {display_name(path)}: {error.strerror}") from None
+    if len(data) > limit:
+        raise KokanError(f"{display_name(path)} is larger than the limit of {limit >> 20} MiB")
+    return data
+
+
+def source_from_bytes(data: bytes, name: str) -> Source:
+    """Refuses empty input, so that a failure early in a pipe fails the whole pipe."""
+    source = Source(decode(data), name)
+    if not source.text or source.text.isspace():
+        cause = "; did an earlier tool in the pipe fail?" if name == STDIN_NAME else ""
+        raise source.error(1, 1, f"the input is empty{cause}")
+    return source
+
+
+def read_source(path: str, limit: int = limits.INPUT_BYTES) -> Source:
+    return source_from_bytes(read_bytes(path, limit), display_name(path))
+
+
+def write_output(path: str, content: str | bytes, *, executable: bool = False) -> None:
+    """Writes to standard output for "-". A file is replaced whole or not at all."""
+    data = encode(content) if isinstance(content, str) else content
+    try:
+        if path == "-":
+            sys.stdout.flush()
+            sys.stdout.buffer.write(data)
+            sys.stdout.buffer.flush()
+        elif os.path.exists(path) and not os.path.isfile(path):
+            # A device or a pipe, such as /dev/null, must be written and not replaced.
+            with open(path, "wb") as device:
+                device.write(data)
+        else:
+            with _replacement(os.path.realpath(path), executable) as descriptor:
+                with open(descriptor, "wb") as file:
+                    file.write(data)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        name = "standard output" if path == "-" else path
+        raise KokanError(f"cannot write {name}: {error.strerror}") from None
+
+
+@contextmanager
+def _replacement(path: str, executable: bool) -> Iterator[int]:
+    temporary = os.path.join(os.path.dirname(path), f".kokan-{os.urandom(6).hex()}")
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+    descriptor = os.open(temporary, flags, 0o777 if executable else 0o666)
+    try:
+        yield descriptor
+        if not executable and os.path.exists(path):
+            os.chmod(temporary, stat.S_IMODE(os.stat(path).st_mode))
+        os.replace(temporary, path)
+    finally:
+        with suppress(FileNotFoundError):
+            os.unlink(temporary)

@@ -1,0 +1,50 @@
+"""Recognises a file that was given to the wrong tool, and names the right one."""
+
+from __future__ import annotations
+
+import re
+from enum import Enum
+
+from kokan.support.errors import SourceError
+from kokan.support.files import Source
+
+
+class Format(Enum):
+    IR = "Kokan IR"
+    LLVM = "LLVM IR"
+    BRIL = "Bril"
+    C = "C"
+    ASSEMBLY = "Kokan assembly"
+
+
+# In order: the first mark that is found decides.
+_MARKS = (
+    (Format.LLVM, r"\ABC\udcc0\udcde|^(; ModuleID|source_filename|target (triple|datalayout)|attributes #)"),
+    (Format.ASSEMBLY, r"^[ \t]*\.target\b"),
+    (Format.LLVM, r"^[ \t]*(%[\w.]+ = (type|alloca \w+(,|$)|getelementptr|\w+ nsw)|define (dso_local|.*\) #\d))"),
+    (Format.IR, r"^[ \t]*(define|declare) .*@|^[ \t]*record %|^[ \t]*@[\w.$]+ = "),
+    (Format.BRIL, r'\A\s*\{\s*"(functions|imports|structs)"|^[ \t]*@[\w.%]+[^=\n]{0,400}\{'),
+    (Format.C, r"^[ \t]*(#[ \t]*(include|define)\b|(static|int|void|long|char|double|unsigned|typedef|struct)\b.*[({;])"),
+)
+
+
+def guess_format(text: str) -> Format | None:
+    opening = text[: 1 << 16]
+    return next((kind for kind, mark in _MARKS if re.search(mark, opening, re.MULTILINE)), None)
+
+
+def with_hint(error: SourceError, source: Source, wanted: Format) -> SourceError:
+    """The error, or a plainer one if the source is in some other format altogether."""
+    found = guess_format(source.text)
+    if found is None or found is wanted:
+        return error
+    if found is Format.ASSEMBLY:
+        advice = "run it with kokan-sim"
+    elif found is not Format.IR:
+        advice = "convert it with kokan-import" + " and kokan-llc" * (wanted is Format.ASSEMBLY)
+    elif wanted is Format.ASSEMBLY:
+        advice = "compile it first with kokan-llc --target switch"
+    else:
+        advice = "kokan-opt, kokan-run and kokan-llc take it as it is"
+    message = f"this looks like {found.value}, not {wanted.value}; {advice}"
+    return SourceError(message, error.file, error.line, error.column, error.excerpt)

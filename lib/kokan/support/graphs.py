@@ -1,0 +1,167 @@
+"""Graph algorithms over any hashable nodes. None of them recurses."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Generic, TypeVar
+
+Node = TypeVar("Node", bound=Hashable)
+
+
+def depth_first(root: Node, successors: Mapping[Node, Sequence[Node]]) -> tuple[list[Node], list[Node]]:
+    """The reachable nodes in preorder and in postorder.
+
+    Successors are tried last first, so that reverse postorder lists them first to last.
+    """
+    preorder, postorder = [root], []
+    seen = {root}
+    stack = [(root, reversed(successors[root]))]
+    while stack:
+        for successor in stack[-1][1]:
+            if successor not in seen:
+                seen.add(successor)
+                preorder.append(successor)
+                stack.append((successor, reversed(successors[successor])))
+                break
+        else:
+            postorder.append(stack.pop()[0])
+    return preorder, postorder
+
+
+class Graph(Generic[Node]):
+    """The part of a directed graph that its entry reaches.
+
+    `order` is reverse postorder and `index` a node's place in it. Predecessors are in that order.
+    """
+
+    def __init__(self, entry: Node, successors: Mapping[Node, Sequence[Node]]) -> None:
+        self.entry = entry
+        self.successors = successors
+        self.preorder, postorder = depth_first(entry, successors)
+        self.order = postorder[::-1]
+        self.index = {node: number for number, node in enumerate(self.order)}
+        predecessors: dict[Node, list[Node]] = {node: [] for node in self.order}
+        for node in self.order:
+            for successor in successors[node]:
+                predecessors[successor].append(node)
+        self.predecessors = predecessors
+
+
+class DominatorTree(Generic[Node]):
+    """Cooper, Harvey and Kennedy, "A Simple, Fast Dominance Algorithm".
+
+    `parent` maps every node but the entry to its immediate dominator. Children are in reverse
+    postorder, so `preorder` visits a node after all its predecessors along forward edges. A node
+    dominates exactly the nodes whose `first` lies from its own `first` up to its `last`.
+    """
+
+    def __init__(self, graph: Graph[Node]) -> None:
+        order = graph.order
+        parents = _immediate_dominators(graph)
+        self.graph = graph
+        self.parent = {order[n]: order[parents[n]] for n in range(1, len(order))}
+        self.children: dict[Node, list[Node]] = {node: [] for node in order}
+        sizes = [1] * len(order)
+        for n in range(len(order) - 1, 0, -1):
+            sizes[parents[n]] += sizes[n]
+        first, unused = [0] * len(order), [1] * len(order)
+        self.preorder = list(order)
+        for n in range(1, len(order)):
+            parent = parents[n]
+            self.children[order[parent]].append(order[n])
+            first[n] = unused[parent]
+            unused[parent] += sizes[n]
+            unused[n] = first[n] + 1
+            self.preorder[first[n]] = order[n]
+        self.first = dict(zip(order, first, strict=True))
+        self.last = {node: first[n] + sizes[n] - 1 for n, node in enumerate(order)}
+
+    def dominates(self, above: Node, below: Node) -> bool:
+        """Every node dominates itself."""
+        return self.first[above] <= self.first[below] <= self.last[above]
+
+    def common_dominator(self, a: Node, b: Node) -> Node:
+        while not self.dominates(a, b):
+            a = self.parent[a]
+        return a
+
+
+def _immediate_dominators(graph: Graph[Node]) -> list[int]:
+    index = graph.index
+    # Deepest first, so that the many edges into one exit climb the tree once between them.
+    incoming = [[index[p] for p in reversed(graph.predecessors[node])] for node in graph.order]
+    parents = [0] + [-1] * (len(incoming) - 1)
+    changed = True
+    while changed:
+        changed = False
+        for node in range(1, len(incoming)):
+            common = -1
+            for other in incoming[node]:
+                if parents[other] < 0:
+                    continue
+                while common >= 0 and other != common:
+                    if other > common:
+                        other = parents[other]
+                    else:
+                        common = parents[common]
+                common = other
+            if parents[node] != common:
+                parents[node] = common
+                changed = True
+    return parents
+
+
+def strong_components(
+    nodes: Iterable[Node], successors: Mapping[Node, Sequence[Node]]
+) -> list[list[Node]]:
+    """Tarjan's strongly connected components. Each comes after all those that it reaches."""
+    components: list[list[Node]] = []
+    low: dict[Node, int] = {}
+    finished = 1 << 60
+    pending: list[Node] = []
+    for root in nodes:
+        if root in low:
+            continue
+        low[root] = 0
+        pending.append(root)
+        stack = [(root, 0, iter(successors[root]))]
+        while stack:
+            node, number, remaining = stack[-1]
+            for successor in remaining:
+                if successor not in low:
+                    low[successor] = len(pending)
+                    stack.append((successor, len(pending), iter(successors[successor])))
+                    pending.append(successor)
+                    break
+                low[node] = min(low[node], low[successor])
+            else:
+                stack.pop()
+                if low[node] == number:
+                    components.append(pending[number:])
+                    del pending[number:]
+                    low.update(dict.fromkeys(components[-1], finished))
+                else:
+                    low[stack[-1][0]] = min(low[stack[-1][0]], low[node])
+    return components
+
+
+class UnionFind(Generic[Node]):
+    """Disjoint sets. A node that was never merged is alone in its set."""
+
+    def __init__(self) -> None:
+        self._parent: dict[Node, Node] = {}
+
+    def find(self, node: Node) -> Node:
+        parent = self._parent
+        root = node
+        while root in parent:
+            root = parent[root]
+        while node in parent:
+            parent[node], node = root, parent[node]
+        return root
+
+    def merge(self, survivor: Node, absorbed: Node) -> None:
+        """Afterwards the representative of both is the one that `survivor` had."""
+        survivor, absorbed = self.find(survivor), self.find(absorbed)
+        if survivor != absorbed:
+            self._parent[absorbed] = survivor

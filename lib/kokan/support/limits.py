@@ -1,0 +1,12 @@
+"""The largest inputs that Kokan takes. docs/limits.md lists them for users."""
+
+INPUT_BYTES = 64 << 20
+NESTING = 100
+GLOBAL_BYTES = 1 << 30
+INITIALISER_BYTES = 128 << 20
+SLOT_BYTES = 1 << 30
+YAML_BYTES = 1 << 20
+YAML_NODES = 200_000
+PIPELINE_STEPS = 10_000
+STACK_BYTES = 128 << 20
+INTERPRETER_CALL_DEPTH = 200_000

@@ -1,0 +1,113 @@
+"""How a pass declares itself, and what it is handed when it runs."""
+
+from __future__ import annotations
+
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, Final, NamedTuple, TypeVar
+
+from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
+from kokan.ir.module import Form, Function, Instr
+
+_Run = TypeVar("_Run", bound=Callable[..., Changed])
+_Describe = TypeVar("_Describe", bound=Callable[[Analyses], Iterable[str]])
+
+
+class Context:
+    """A pass's view of one function: its analyses, and where to report."""
+
+    def __init__(
+        self,
+        analyses: Analyses,
+        counters: Counter[str] | None = None,
+        on_remark: Callable[[Function, Instr, str], None] | None = None,
+    ) -> None:
+        self.function = analyses.function
+        self.module = analyses.shared.module
+        self.analyses = analyses
+        self.get = analyses.get
+        self.counters = Counter() if counters is None else counters
+        self.wants_remarks = on_remark is not None
+        self._on_remark = on_remark
+
+    def count(self, counter: str, amount: int = 1) -> None:
+        self.counters[counter] += amount
+
+    def remark(self, instr: Instr, message: str) -> None:
+        """Says what happens to an instruction, or why nothing does. Call it before the change."""
+        if self._on_remark is not None:
+            self._on_remark(self.function, instr, message)
+
+    def changed(self, changed: Changed) -> Changed:
+        """Drops the analyses that an edit made stale, for a pass that goes on to ask for more."""
+        self.analyses.invalidate(changed)
+        return changed
+
+    def show(self, text: str) -> None:
+        print(text, file=sys.stderr)
+
+
+class Pass(NamedTuple):
+    name: str
+    summary: str
+    run: Callable[..., Changed]  # its keyword-only parameters are the pass's options
+    form: Form | None
+    whole_module: bool
+
+
+PASSES: Final[dict[str, Pass]] = {}
+
+
+def _register(name: str, form: Form | None, whole_module: bool, run: Any) -> None:
+    text = run.__doc__ or getattr(sys.modules.get(run.__module__), "__doc__", None) or ""
+    PASSES[name] = Pass(name, " ".join(text.split("\n\n")[0].split()), run, form, whole_module)
+
+
+def function_pass(name: str, form: Form | None = None) -> Callable[[_Run], _Run]:
+    """Registers `run(function, context, *, option: type = default) -> Changed`.
+
+    The function arrives in `form`, or in either if that is None, and with no unreachable block.
+    """
+
+    def register(run: _Run) -> _Run:
+        _register(name, form, False, run)
+        return run
+
+    return register
+
+
+class ModuleContext(NamedTuple):
+    analyses: ModuleAnalyses
+    of: Callable[[Function], Context]
+
+
+def module_pass(name: str, form: Form | None = None) -> Callable[[_Run], _Run]:
+    """Registers `run(module, context: ModuleContext, *, ...) -> Changed`."""
+
+    def register(run: _Run) -> _Run:
+        _register(name, form, True, run)
+        return run
+
+    return register
+
+
+def printer(name: str, form: Form | None = None) -> Callable[[_Describe], _Describe]:
+    """Registers `print<name>` from a function that yields the lines to show."""
+
+    def register(describe: _Describe) -> _Describe:
+        def run(function: Function, context: Context) -> Changed:
+            lines = "".join(f"\n  {line}" for line in describe(context.analyses))
+            context.show(f"{name} of {function}:{lines}")
+            return Changed.NOTHING
+
+        run.__doc__ = describe.__doc__
+        _register(f"print<{name}>", form, False, run)
+        return describe
+
+    return register
+
+
+def listed(items: Iterable[object]) -> str:
+    """A list as the printers write it."""
+    return " ".join(map(str, items)) or "-"

@@ -1,0 +1,1 @@
+"""The passes `print<...>`, which show an analysis on standard error."""

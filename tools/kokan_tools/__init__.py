@@ -1,0 +1,1 @@
+"""The executables. Each parses its options, calls the library and prints."""
