@@ -1,1 +1,65 @@
 """Real programs to Kokan IR."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from kokan.importers.c import COptions, compile_c
+from kokan.ir.module import Module
+from kokan.ir.parser import parse_module
+from kokan.ir.verifier import verify_module
+from kokan.support.errors import KokanError, SourceError
+from kokan.support.files import Source, display_name, read_bytes, source_from_bytes
+from kokan.support.formats import BITCODE_MARKS, Format, guess_format, with_hint
+
+_SUFFIXES = {
+    **dict.fromkeys((".bril", ".json"), Format.BRIL),
+    **dict.fromkeys((".ll", ".bc"), Format.LLVM),
+    **dict.fromkeys((".c", ".h", ".i"), Format.C),
+    ".kir": Format.IR,
+}
+
+
+def import_files(
+    paths: Sequence[str], format: Format | None = None, c_options: COptions | None = None
+) -> Module:
+    """Links the files into one module. C and LLVM IR mix; Bril stands alone."""
+    inputs = [(display_name(path), read_bytes(path)) for path in paths]
+    sources = [source_from_bytes(data, name) for name, data in inputs]
+    formats = [format or _detect(source) for source in sources]
+    if formats == [Format.IR]:
+        return parse_module(sources[0])
+    if set(formats) == {Format.BRIL}:
+        from kokan.importers.bril import import_bril
+
+        module = import_bril(sources)
+    elif set(formats) <= {Format.C, Format.LLVM}:
+        from kokan.importers.llvm import import_llvm
+        from kokan.importers.llvm.canonical import Unit
+
+        units = []
+        for (name, data), source, kind in zip(inputs, sources, formats, strict=True):
+            if kind is Format.C:
+                units.append(Unit(name, compile_c(name, data, c_options or COptions())))
+            else:
+                units.append(Unit(name, data if data.startswith(BITCODE_MARKS) else source))
+        module = import_llvm(units)
+    else:
+        mixed = " with ".join(dict.fromkeys(kind.value for kind in formats))
+        raise KokanError(f"cannot link {mixed}; give C and LLVM IR together, or Bril alone")
+    verify_module(module)
+    return module
+
+
+def _detect(source: Source) -> Format:
+    format = _SUFFIXES.get(os.path.splitext(source.name)[1].lower()) or guess_format(source.text)
+    if format is Format.IR and not source.name.endswith(".kir"):
+        try:  # plain LLVM IR looks just like ours
+            parse_module(source)
+        except SourceError:
+            return Format.LLVM
+    if format is None or format is Format.ASSEMBLY:
+        unknown = source.error(1, 1, "cannot tell the format; say --from bril, llvm or c")
+        raise with_hint(unknown, source, Format.IR)
+    return format

@@ -200,7 +200,9 @@ class FunctionWriter:
 
     def _ptradd(self, instr: Instr) -> str:
         base, index = map(self._value, instr.args)
-        scale = instr.attr
+        scale, offset = instr.attr, instr.args[1]
+        if isinstance(offset, Const) and base.startswith(("@", "getelementptr")):
+            return f"getelementptr (i8, ptr {base}, i64 {PTR.signed(offset.bits * scale & PTR.mask)})"
         if not 0 < scale < 1 << 32:
             index, scale = self._emit(f"mul i64 {index}, {scale}"), 1
         element = f"i{scale * 8}" if scale in (1, 2, 4, 8) else f"[{scale} x i8]"

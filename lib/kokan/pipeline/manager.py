@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
@@ -43,10 +43,11 @@ class PassManager:
         self.verify_each = verify_each
         self.after_step = after_step
         self.on_remark = on_remark
+        self.documents: list[str] = []  # what passes wrote to take the place of the IR
         self.seconds: dict[str, float] = {}
         self.counters: dict[str, Counter[str]] = {}
 
-    def run(self, steps: Sequence[Step]) -> None:
+    def run(self, steps: Iterable[Step]) -> None:
         for step in steps:
             form = step.declared.form
             if form is not None and any(f.form is not form for f in self.module.definitions()):
@@ -82,7 +83,7 @@ class PassManager:
 
     def _context(self, step: Step, function: Function) -> Context:
         on_remark = partial(self.on_remark, step) if self.on_remark else None
-        return Context(self.analyses.of(function), self.counters[step.declared.name], on_remark)
+        return Context(self.analyses.of(function), self.counters[step.declared.name], on_remark, self.documents)
 
     def _settle(self, step: Step, function: Function, outcome: object) -> Changed:
         # A pass that does not say what it changed may have changed anything.

@@ -8,6 +8,8 @@ from enum import Enum
 from kokan.support.errors import SourceError
 from kokan.support.files import Source
 
+BITCODE_MARKS = (b"BC\xc0\xde", b"\xde\xc0\x17\x0b")
+
 
 class Format(Enum):
     IR = "Kokan IR"

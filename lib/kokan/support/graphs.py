@@ -165,3 +165,50 @@ class UnionFind(Generic[Node]):
         survivor, absorbed = self.find(survivor), self.find(absorbed)
         if survivor != absorbed:
             self._parent[absorbed] = survivor
+
+
+class Ancestors(Generic[Node]):
+    """Climbs a forest in logarithmic time, by Myers's skew-binary jump pointers.
+
+    `index` numbers the nodes, in the order that it lists them, so that parents come first.
+    """
+
+    def __init__(self, parent: Mapping[Node, Node], index: Mapping[Node, int]) -> None:
+        self._parent, self._index = parent, index
+        self._jump: dict[Node, Node] = {}
+        jump, depth = self._jump, {}
+        for node in index:
+            above = parent.get(node)
+            if above is None:
+                jump[node], depth[node] = node, 0
+            else:
+                far = jump[above]
+                even = depth[above] - depth[far] == depth[far] - depth[jump[far]]
+                jump[node], depth[node] = jump[far] if even else above, depth[above] + 1
+
+    def highest_after(self, node: Node, limit: int) -> Node:
+        """The highest ancestor whose index is above the limit, or else the node itself."""
+        parent, jump, index = self._parent, self._jump, self._index
+        while node in parent and index[parent[node]] > limit:
+            node = jump[node] if index[jump[node]] > limit else parent[node]
+        return node
+
+
+def reverse_graph(graph: Graph[Node], exit: Node) -> Graph[Node]:
+    """The graph with its edges turned round, entered at a new node that all its exits lead to.
+
+    A cycle with no way out gets an edge to that node too, so that no node is lost.
+    """
+    ends = [node for node in graph.order if not graph.successors[node]]
+    successors: dict[Node, Sequence[Node]] = {**graph.predecessors, exit: ends}
+    reached = set(depth_first(exit, successors)[0])
+    for node in reversed(graph.order):
+        if node not in reached:
+            ends.append(node)
+            reached.add(node)
+            pending = [node]
+            while pending:
+                fresh = [other for other in successors[pending.pop()] if other not in reached]
+                reached.update(fresh)
+                pending += fresh
+    return Graph(exit, successors)

@@ -22,12 +22,14 @@ class Context:
         analyses: Analyses,
         counters: Counter[str] | None = None,
         on_remark: Callable[[Function, Instr, str], None] | None = None,
+        documents: list[str] | None = None,
     ) -> None:
         self.function = analyses.function
         self.module = analyses.shared.module
         self.analyses = analyses
         self.get = analyses.get
         self.counters = Counter() if counters is None else counters
+        self.documents = [] if documents is None else documents
         self.wants_remarks = on_remark is not None
         self._on_remark = on_remark
 

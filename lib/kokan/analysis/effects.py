@@ -1,0 +1,149 @@
+"""Summaries of what each function reads and writes, and of whether it is sure to return."""
+
+from __future__ import annotations
+
+from typing import Final, NamedTuple
+
+from kokan.analysis.cfg import Cfg
+from kokan.analysis.induction import Inductions
+from kokan.analysis.library import library_function
+from kokan.analysis.loops import Loops
+from kokan.analysis.manager import ModuleAnalyses
+from kokan.analysis.points_to import (
+    ANYTHING,
+    ERRNO,
+    LIBRARY,
+    MARKS,
+    UNKNOWN,
+    Pointers,
+    PointsTo,
+    is_plain_call,
+    pointer_instructions,
+)
+from kokan.ir import ops
+from kokan.ir.module import Function, Instr
+from kokan.ir.types import PTR
+from kokan.support.bits import members
+from kokan.support.graphs import strong_components
+
+
+class Effects(NamedTuple):
+    """`reads` and `writes` are sets of objects, with parameters as marks."""
+
+    reads: int = 0
+    writes: int = 0
+    observable: bool = False  # input, output, volatile accesses, allocation or exit
+    may_hang: bool = False
+
+    def __or__(self, other: Effects) -> Effects:
+        return Effects(*(mine | theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[arg-type]
+
+    @property
+    def pure(self) -> bool:
+        """The result depends on the arguments and on memory, and nothing else happens."""
+        return not (self.writes or self.observable)
+
+
+_NONE: Final = Effects()
+
+
+class Summaries:
+    def __init__(self, analyses: ModuleAnalyses) -> None:
+        self.points_to = points_to = analyses.get(PointsTo)
+        declared = analyses.module.functions
+        self._errno = ERRNO if "__errno_location" in declared or "perror" in declared else 0
+        functions = analyses.module.definitions()
+        self._summaries = dict.fromkeys(functions, _NONE)
+        self._unknown = Effects(UNKNOWN | ERRNO, UNKNOWN | ERRNO, observable=True, may_hang=True)
+        self.read_somewhere = self.written_somewhere = points_to.escaped
+
+        pointers, calls = {}, {}
+        for function in functions:
+            cfg = analyses.of(function).get(Cfg)
+            pointers[function] = Pointers(points_to, function, pointer_instructions(cfg))
+            effectful = [i for block in cfg.order for i in block.instrs if i.op.effect or i.op.loads]
+            calls[function] = [instr for instr in effectful if instr.op is ops.CALL]
+            self._record(pointers[function], self._direct(pointers[function], effectful))
+        callees = {
+            function: [f for call in own if isinstance(f := call.args[0], Function) and f.blocks]
+            for function, own in calls.items()
+        }
+        components = strong_components(functions, callees)
+        for component in components:
+            if len(component) > 1 or component[0] in callees[component[0]]:
+                self._summaries.update({f: self._summaries[f]._replace(may_hang=True) for f in component})
+        self._propagate([pointers[f] for component in components for f in component], calls, analyses)
+
+    def of_call(self, call: Instr, pointers: Pointers) -> Effects:
+        """In the caller's terms."""
+        callee, *arguments = call.args
+        if isinstance(callee, Function) and callee.blocks and is_plain_call(call):
+            reads, writes, *rest = self._summaries.get(callee, self._unknown)
+            return Effects(_fill(reads, call, pointers), _fill(writes, call, pointers), *rest)
+        known = library_function(call)
+        if known is None:
+            return self._unknown
+        reads, writes = 0, self._errno if known.sets_errno else 0
+        for index, arg in enumerate(arguments):
+            if arg.type is PTR:
+                reads |= pointers.marked(arg) if known.use_of(index) in "rb" else 0
+                writes |= pointers.marked(arg) if known.use_of(index) in "wb" else 0
+        if known.streams:
+            reads, writes = reads | ERRNO | LIBRARY, writes | LIBRARY
+        return Effects(reads, writes, observable=known.streams or known.manages_heap)
+
+    def _direct(self, pointers: Pointers, instrs: list[Instr]) -> Effects:
+        reads = writes = 0
+        observable = False
+        for instr in instrs:
+            op = instr.op
+            if op.loads or op is ops.LOAD_VOLATILE:
+                reads |= pointers.marked(instr.args[0]) or UNKNOWN
+            elif op.stores or op is ops.STORE_VOLATILE:
+                writes |= pointers.marked(instr.args[0]) or UNKNOWN
+            observable |= op in (ops.PRINT, ops.READ, ops.LOAD_VOLATILE, ops.STORE_VOLATILE)
+        return Effects(reads, writes, observable)
+
+    def _record(self, pointers: Pointers, effects: Effects) -> bool:
+        """Adds to a summary, which leaves out the memory that the call itself makes."""
+        points_to, function = self.points_to, pointers.function
+        self.read_somewhere |= points_to.widen(pointers.resolve(effects.reads))
+        self.written_somewhere |= points_to.widen(pointers.resolve(effects.writes))
+        reads, writes = (o & MARKS | points_to.widen(o & points_to.older) for o in effects[:2])
+        before = self._summaries[function]
+        self._summaries[function] |= effects._replace(reads=reads & ~points_to.constants, writes=writes)
+        return self._summaries[function] != before
+
+    def _propagate(
+        self, bottom_up: list[Pointers], calls: dict[Function, list[Instr]], analyses: ModuleAnalyses
+    ) -> None:
+        examined = set()
+        changed = True
+        while changed:
+            changed = False
+            for pointers in bottom_up:
+                function, effects = pointers.function, _NONE
+                for own in {self.of_call(call, pointers) for call in calls[function]}:
+                    effects |= own
+                changed |= self._record(pointers, effects)
+                if function not in examined and not self._summaries[function].may_hang:
+                    examined.add(function)
+                    quiet = not self._summaries[function].observable
+                    loops = analyses.of(function).get(Loops).outer_first if quiet else []
+                    inductions = analyses.of(function).get
+                    if not quiet or not all(inductions(Inductions).is_finite(loop) for loop in loops):
+                        changed |= self._record(pointers, Effects(may_hang=True))
+            # Unknown code may call back any function that it can name.
+            before = self._unknown
+            for function in self.points_to.exposed:
+                if function.name != "main":
+                    reads, writes = (objects & ANYTHING for objects in self._summaries[function][:2])
+                    self._unknown |= Effects(reads, writes)
+            changed |= before != self._unknown
+
+
+def _fill(objects: int, call: Instr, pointers: Pointers) -> int:
+    filled = objects & ANYTHING
+    for index in members(objects & MARKS):
+        filled |= pointers.marked(call.args[index + 1])
+    return filled

@@ -1,0 +1,66 @@
+"""Has clang turn C into unoptimised LLVM IR."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from kokan.support.errors import KokanError
+from kokan.support.files import STDIN_NAME, Source, decode, encode
+
+# -O1 with its passes switched off leaves out the `optnone` that -O0 would put on every function.
+_FLAGS = (
+    "-S", "-emit-llvm", "-O1", "-Xclang", "-disable-llvm-passes", "-gline-tables-only",
+    "-fno-sanitize=all", "-fno-stack-protector", "-fno-discard-value-names", "-ffp-contract=off",
+    "-U_FORTIFY_SOURCE", "-UNDEBUG", "-Wno-unused-command-line-argument",
+)  # fmt: skip
+
+
+class COptions(NamedTuple):
+    include_dirs: Sequence[str] = ()
+    defines: Sequence[str] = ()
+    clang: str | None = None
+
+
+def find_clang(named: str | None) -> list[str]:
+    if named is not None:
+        command = [named] if os.path.exists(named) else shlex.split(named)
+        if not command or shutil.which(command[0]) is None:
+            raise KokanError(f"cannot find the C compiler '{named}'")
+        return command
+    if shutil.which("clang"):
+        return ["clang"]
+    if importlib.util.find_spec("ziglang"):
+        return [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline"]
+    raise KokanError("importing C needs clang: install it, or pip install 'kokan[c]', or use --clang")
+
+
+def compile_c(name: str, data: bytes, options: COptions) -> Source:
+    """The compiler's diagnostics go straight to standard error."""
+    command = [*find_clang(options.clang), *_FLAGS]
+    command += [f"-I{folder}" for folder in options.include_dirs]
+    command += [f"-D{define}" for define in options.defines]
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(".", name) if name.startswith("-") else name
+        utf8 = encode(decode(data))
+        if name == STDIN_NAME or utf8 != data or not os.path.isfile(path):  # clang reads no UTF-16
+            command += ["-iquote", os.path.dirname(name) or "."]
+            path = os.path.join(folder, "input.c")
+            quoted = name.replace("\\", "\\\\").replace('"', '\\"')
+            Path(path).write_bytes(encode(f'#line 1 "{quoted}"\n') + utf8)
+        output = Path(folder, "output.ll")
+        try:
+            status = subprocess.run([*command, "-x", "c", path, "-o", str(output)], check=False).returncode
+        except OSError as error:
+            raise KokanError(f"cannot run {command[0]}: {error.strerror}") from None
+        if status or not output.exists():
+            raise KokanError(f"the C compiler could not compile {name}")
+        return Source(decode(output.read_bytes()), f"{name} (as LLVM IR)")

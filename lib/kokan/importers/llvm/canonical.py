@@ -1,0 +1,59 @@
+"""Has LLVM parse, upgrade, link and verify its input, and print it in today's spelling."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+
+from kokan.support.errors import KokanError, SourceError
+from kokan.support.files import Source
+
+
+class Unit(NamedTuple):
+    """One module, as text or bitcode, and the file that the user knows it by."""
+
+    name: str
+    contents: Source | bytes
+
+
+def canonical_text(units: Sequence[Unit]) -> str:
+    context = llvm.create_context()
+    linked = None
+    for unit in units:
+        module = _parse(unit, context)
+        if module.triple and not re.match(r"(x86_64|amd64)-(?!.*(windows|mingw|x32))", module.triple):
+            raise KokanError(f"{unit.name} was compiled for {module.triple}; Kokan reads x86-64 code")
+        # Triples that differ only in the vendor or a version would draw a warning.
+        module.triple, module.data_layout = "", ""
+        try:
+            module.verify()
+            if linked is None:
+                linked = module
+            else:
+                linked.link_in(module)
+        except RuntimeError as error:
+            raise KokanError(f"{unit.name}: {str(error).strip()}") from None
+    return str(linked)
+
+
+def _parse(unit: Unit, context: Any) -> Any:
+    source = unit.contents
+    try:
+        if isinstance(source, bytes):
+            return llvm.parse_bitcode(source, context)
+        return llvm.parse_assembly(_escape_undecoded(source.text), context)
+    except RuntimeError as error:
+        place = re.search(r"<string>:(\d+):(\d+): error: (.*)", str(error))
+        if place and isinstance(source, Source):
+            raise source.error(int(place[1]), int(place[2]), place[3]) from None
+        raise KokanError(f"{unit.name}: {' '.join(str(error).split())}") from None
+    except UnicodeError:
+        raise SourceError("LLVM cannot read this file", unit.name, 1, 1) from None
+
+
+def _escape_undecoded(text: str) -> str:
+    """An escape means the same byte in a string, and nothing in a comment."""
+    return re.sub("[\0\udc80-\udcff]", lambda match: f"\\{ord(match[0]) & 0xFF:02X}", text)

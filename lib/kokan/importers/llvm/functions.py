@@ -1,0 +1,403 @@
+"""Translates the body of one LLVM function to SSA form."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Final
+
+from kokan.importers.llvm.constants import Constants, at_value, layout_of
+from kokan.importers.llvm.debug_info import DebugInfo
+from kokan.importers.llvm.headings import Heading, signature_of
+from kokan.importers.llvm.intrinsics import HINTS, Call, expand_intrinsic
+from kokan.importers.llvm.reader import (
+    Int,
+    LlvmType,
+    Reader,
+    Repeated,
+    Types,
+    Unsupported,
+    member,
+    parts,
+    plain_name,
+)
+from kokan.importers.llvm.values import Values
+from kokan.ir import ops
+from kokan.ir.module import Block, Form, Function, Instr, Module
+from kokan.ir.types import I1, I64, PTR, Array
+from kokan.ir.values import Const, Value, const
+from kokan.support import limits
+from kokan.support.graphs import depth_first
+
+_LABEL: Final = re.compile(r'("[^"]*"|[-\w.$]+):')
+_TARGET: Final = re.compile(r'label (%"[^"]*"|%[-\w.$]+)')
+_REFUSED: Final = {
+    **dict.fromkeys(("invoke", "landingpad", "resume", "catchswitch"), "exception handling"),
+    **dict.fromkeys(("atomicrmw", "cmpxchg", "fence"), "an atomic operation"),
+    "callbr": "inline assembly",
+    "va_arg": "a variable argument list",
+}
+_RETURN_TWICE: Final = re.compile(r"_*(sig)?setjmp|vfork|getcontext")
+
+
+class FunctionTranslator:
+    def __init__(
+        self, module: Module, heading: Heading, types: Types, constants: Constants, debug: DebugInfo
+    ) -> None:
+        self.heading, self.function = heading, heading.function
+        self.types, self.constants, self.debug = types, constants, debug
+        self.values = Values(module, self.function)
+        self.build = self.values.build
+        self.locals: dict[str, list[Value]] = {}
+        self.blocks: dict[str, Block] = {}
+        self.phis: list[tuple[list[Instr], LlvmType, Reader]] = []
+        self.reader = Reader("", types)
+        self.block = Block("")
+        self.line = ""  # the one in hand, for a refusal's position
+
+    def translate(self, lines: list[str]) -> None:
+        function = self.function
+        if function.signature.variadic:
+            raise Unsupported("the definition of a variadic function")
+        function.form = Form.SSA
+        bodies = self._split(lines)
+        successors = {label: _TARGET.findall(body[-1]) for label, body in bodies.items()}
+        _, postorder = depth_first(next(iter(bodies)), successors)
+        reached = set(postorder)
+        for label in filter(reached.__contains__, bodies):
+            name = plain_name(label)
+            self.blocks[label] = function.new_block(f"bb{name}" if name.isdigit() else name)
+        function.blocks = list(self.blocks.values())
+        self.build.instrs = function.entry.instrs
+        self._parameters()
+        for label in reversed(postorder):  # so that only phis name what is yet to come
+            self.block = self.blocks[label]
+            self.build.instrs = self.block.instrs
+            for self.line in bodies[label]:
+                self._instruction()
+        for phis, type, self.reader in self.phis:
+            self._phi_operands(phis, type)
+
+    def _split(self, lines: list[str]) -> dict[str, list[str]]:
+        unnamed = sum(param.token[1:].isdigit() for param in self.heading.params)
+        bodies: dict[str, list[str]] = {} if _LABEL.match(lines[0]) else {f"%{unnamed}": []}
+        for line in lines:
+            if label := _LABEL.match(line):
+                bodies["%" + label[1]] = []
+            elif line and not line.lstrip().startswith(("#dbg", ";", "uselistorder")):
+                body = next(reversed(bodies.values()))
+                if line.startswith(("   ", "  ]")):  # a switch goes on over several lines
+                    body[-1] += line
+                else:
+                    body.append(line)
+        return bodies
+
+    def _parameters(self) -> None:
+        function = self.function
+        if len(parts(self.heading.result)) > 1:
+            function.params.append(function.new_var("results", PTR))
+        for param in self.heading.params:
+            name = _hint(param.token)
+            variables = [function.new_var(name, type) for type in parts(param.type)]
+            function.params += variables
+            self.locals[param.token] = list(variables)
+            if param.by_value is not None:
+                own = function.add_slot(name, layout_of(param.by_value), max(16, param.by_value.align))
+                self.values.library("memcpy", PTR, own, variables[0], const(I64, own.layout.size))
+                self.build.instrs[-1].dest = None
+                self.locals[param.token] = [own]
+
+    def _instruction(self) -> None:
+        reader = self.reader = Reader(self.line, self.types)
+        dest = reader.take() if reader.tokens[1] == "=" else None
+        reader.accept("=")
+        self.build.hint = _hint(dest) if dest else "t"
+        self.build.position = self.debug.position(self.line) or self.build.position
+        opcode = reader.take()
+        if opcode in ("tail", "musttail", "notail"):
+            opcode = reader.take()
+        if opcode not in _TRANSLATORS:
+            raise Unsupported(_REFUSED.get(opcode, f"the instruction {opcode}"))
+        result = _TRANSLATORS[opcode](self, opcode)
+        if dest and result is not None:
+            self.locals[dest] = result
+
+    def _value(self, type: LlvmType) -> list[Value]:
+        if self.reader.peek()[0] == "%":
+            parts(type)
+            return self.locals[self.reader.take()]
+        return self.values.constant(type, self.constants.read(self.reader, type))
+
+    def _typed(self) -> tuple[LlvmType, list[Value]]:
+        self.reader.accept(",")
+        self.reader.skip_to_type()
+        type = self.reader.type()
+        while not at_value(self.reader):
+            self.reader.skip_word()
+        return type, self._value(type)
+
+    def _pair(self) -> tuple[LlvmType, list[Value], list[Value]]:
+        type, a = self._typed()
+        self.reader.accept(",")
+        return type, a, self._value(type)
+
+    def _binary(self, opcode: str) -> list[Value]:
+        type, a, b = self._pair()
+        if isinstance(type, Int):
+            return self.values.integers(type).binary(ops.OPS[opcode], a, b)
+        if opcode == "frem":
+            return [self.values.math("fmod", x.type, x, y)[0] for x, y in zip(a, b, strict=True)]
+        return [self.build.binary(ops.OPS[opcode], x, y) for x, y in zip(a, b, strict=True)]
+
+    def _compare(self, opcode: str) -> list[Value]:
+        predicate = self.reader.skip_to_type()[-1]
+        type, a, b = self._pair()
+        if isinstance(type, Repeated):
+            raise Unsupported("a comparison of vectors")
+        if predicate in ("true", "false"):
+            return [const(I1, predicate == "true")]
+        op = ops.OPS[f"{opcode} {predicate}"]
+        if isinstance(type, Int):
+            return [self.values.integers(type).compare(op, a, b)]
+        return [self.build.binary(op, a[0], b[0])]
+
+    def _cast(self, opcode: str) -> list[Value]:
+        source, value = self._typed()
+        self.reader.accept("to")
+        op = ops.OPS[opcode.replace("ptrtoaddr", "ptrtoint")]
+        return self.values.cast(op, source, value, self.reader.type())
+
+    def _select(self, _: str) -> list[Value]:
+        (condition,), a, b = (self._typed()[1] for _ in range(3))
+        return [self.build.select(condition, x, y) for x, y in zip(a, b, strict=True)]
+
+    def _phi(self, _: str) -> list[Value]:
+        self.reader.skip_to_type()
+        type, build = self.reader.type(), self.build
+        dests = [self.function.new_var(build.hint, part) for part in parts(type)]
+        phis = [Instr(ops.PHI, dest, [], position=build.position) for dest in dests]
+        self.block.phis += phis
+        self.phis.append((phis, type, self.reader))
+        return list(dests)
+
+    def _phi_operands(self, phis: list[Instr], type: LlvmType) -> None:
+        reader = self.reader
+        incoming: dict[Block, list[Value]] = {}
+        while reader.accept("["):
+            self.build.instrs = []
+            local = reader.take() if reader.peek()[0] == "%" else None
+            value = self._value(type) if local is None else self.locals.get(local, [])
+            _, label, _ = reader.take(), reader.take(), reader.take()
+            if label in self.blocks and incoming.setdefault(self.blocks[label], value) is value:
+                self.blocks[label].instrs[-1:-1] = self.build.instrs
+            reader.accept(",")
+        for index, phi in enumerate(phis):
+            phi.args, phi.blocks = [value[index] for value in incoming.values()], list(incoming)
+
+    def _alloca(self, _: str) -> list[Value]:
+        reader, build = self.reader, self.build
+        reader.skip_to_type()
+        type = reader.type()
+        count = self.values.cast(ops.ZEXT, *self._typed(), Int(64))[0] if reader.more() else None
+        align = reader.number_after("align") or type.align
+        if self.block is self.function.entry and (count is None or isinstance(count, Const)):
+            layout = layout_of(type if count is None else Repeated(count.bits, type))
+            if layout.size > limits.SLOT_BYTES:
+                raise Unsupported(f"a local variable of more than {limits.SLOT_BYTES >> 20} MiB")
+            return [self.function.add_slot(build.hint, layout, align)]
+        size = const(I64, type.size) if count is None else build.binary(ops.MUL, count, type.size)
+        if align <= 16:
+            return [build.value(ops.ALLOCA, PTR, size)]
+        start = build.value(ops.ALLOCA, PTR, build.binary(ops.ADD, size, align))
+        gap = build.binary(ops.AND, build.binary(ops.SUB, const(I64, 0), build.to_bits(start)), align - 1)
+        return [build.value(ops.PTRADD, PTR, start, gap, attr=1)]
+
+    def _is_volatile(self) -> bool:
+        flags = self.reader.skip_to_type()
+        if "atomic" in flags:
+            raise Unsupported("an atomic operation")
+        return "volatile" in flags
+
+    def _load(self, _: str) -> list[Value]:
+        op = ops.LOAD_VOLATILE if self._is_volatile() else ops.LOAD
+        return self.values.load(op, self.reader.type(), self._typed()[1][0])
+
+    def _store(self, _: str) -> None:
+        op = ops.STORE_VOLATILE if self._is_volatile() else ops.STORE
+        type, value = self._typed()
+        self.values.store(op, type, self._typed()[1][0], value)
+
+    def _element_address(self, _: str) -> list[Value]:
+        self.reader.skip_to_type()
+        type: LlvmType = Repeated(0, self.reader.type())
+        (address,), displacement = self._typed()[1], 0
+        while self.reader.more():
+            (index,) = self.values.cast(ops.SEXT, *self._typed(), Int(64))
+            offset, type = member(type, index.signed if isinstance(index, Const) else 0)
+            displacement += offset
+            if not isinstance(index, Const):
+                address = self.build.value(ops.PTRADD, PTR, address, index, attr=type.size)
+        return [self.build.offset(address, displacement)]
+
+    def _path(self, type: LlvmType) -> slice:
+        indices = []
+        while self.reader.more():
+            indices.append(int(self.reader.take()))
+        return self.values.span(type, indices)
+
+    def _extract(self, _: str) -> list[Value]:
+        type, whole = self._typed()
+        return whole[self._path(type)]
+
+    def _insert(self, _: str) -> list[Value]:
+        (type, whole), (_, inner) = self._typed(), self._typed()
+        path = self._path(type)
+        return whole[: path.start] + inner + whole[path.stop :]
+
+    def _lanes(self, opcode: str) -> list[Value]:
+        """The three operations on a pair of floats."""
+        pair = self._typed()[1]
+        other = [] if opcode == "extractelement" else self._typed()[1]
+        if opcode == "shufflevector":
+            self.reader.accept(",")
+            if self.reader.tokens[self.reader.index + 1] != "2":
+                raise Unsupported("a vector of more than two floats")
+            self.reader.type()
+            mask = self.constants.read(self.reader, Repeated(2, Int(32)))
+            return [(pair + other)[i] for i in (mask if isinstance(mask, list) else [0, 0]) if isinstance(i, int)]
+        (index,) = self._typed()[1]
+        if isinstance(index, Const):
+            lane = min(index.bits, 1)
+            return pair[:lane] + other + pair[lane + 1 :] if other else [pair[lane]]
+        second, select = self.build.binary(ops.NE, index, 0), self.build.select
+        if other:
+            return [select(second, pair[0], other[0]), select(second, other[0], pair[1])]
+        return [select(second, pair[1], pair[0])]
+
+    def _call(self, _: str) -> list[Value]:
+        reader = self.reader
+        reader.skip_to_type()
+        result = reader.type()
+        fixed, variadic = [], False
+        if reader.accept("("):
+            while not reader.accept(")"):
+                variadic = reader.accept("...")
+                fixed += [] if variadic else [reader.type()]
+                reader.accept(",")
+        if reader.peek() == "asm":
+            raise Unsupported("inline assembly")
+        name = plain_name(reader.peek()) if reader.peek()[0] == "@" else ""
+        intrinsic = name[5:] if name.startswith("llvm.") else None
+        if intrinsic and intrinsic.startswith(HINTS):
+            return []
+        callee = reader.take() if intrinsic else self._value(PTR)[0]
+        reader.accept("(")
+        args = []
+        while not reader.accept(")"):
+            args.append(self._typed())
+        if isinstance(callee, str):
+            first = args[0][0] if args else result
+            return expand_intrinsic(Call(name[5:], self.values, first, [v for _, v in args], result))
+        if isinstance(callee, Function) and callee.name not in self.heading.defined:
+            self._check_foreign_call(name, result, [type for type, _ in args])
+            if name in ("ldiv", "lldiv", "imaxdiv"):
+                return [self.build.binary(op, *args[0][1], *args[1][1]) for op in (ops.SDIV, ops.SREM)]
+        return self._invoke(callee, result, fixed if variadic else [t for t, _ in args], variadic, args)
+
+    def _check_foreign_call(self, name: str, result: LlvmType, types: list[LlvmType]) -> None:
+        """Kokan passes aggregates in a way of its own, which only its own functions know."""
+        if _RETURN_TWICE.fullmatch(name):
+            raise Unsupported(f"{name}, which returns twice,")
+        if name.startswith("__atomic_"):
+            raise Unsupported("an atomic operation")
+        in_pieces = any(len(parts(type)) > 1 for type in (result, *types)) and not name.endswith("div")
+        if in_pieces or "byval" in self.reader.tokens:
+            raise Unsupported(f"passing an aggregate by value to or from the external function {name}")
+
+    def _invoke(
+        self,
+        callee: Value,
+        result: LlvmType,
+        params: list[LlvmType],
+        variadic: bool,
+        args: list[tuple[LlvmType, list[Value]]],
+    ) -> list[Value]:
+        build, types = self.build, parts(result)
+        arguments = [part for _, value in args for part in value]
+        signature = signature_of(result, params, variadic)
+        if len(types) <= 1:
+            dest = build.call(callee, *arguments, signature=signature).dest
+            return [dest] if dest else []
+        results = self.function.add_slot("results", Array(len(types), I64))
+        build.call(callee, results, *arguments, signature=signature)
+        return [build.value(ops.LOAD, t, build.offset(results, n * I64.size)) for n, t in enumerate(types)]
+
+    def _ret(self, _: str) -> None:
+        value = [] if self.reader.accept("void") else self._typed()[1]
+        for index, part in enumerate(value if len(value) > 1 else ()):
+            self.build.do(ops.STORE, self.build.offset(self.function.params[0], index * I64.size), part)
+        self.build.do(ops.RET, *(value if len(value) == 1 else ()))
+
+    def _targets(self) -> tuple[Block, ...]:
+        return tuple(self.blocks[label] for label in _TARGET.findall(self.line))
+
+    def _branch(self, _: str) -> None:
+        condition = [] if self.reader.peek() == "label" else self._typed()[1]
+        self.build.do(ops.BRANCH if condition else ops.JUMP, *condition, to=self._targets())
+
+    def _switch(self, _: str) -> None:
+        type, value = self._typed()
+        self.reader.index += 4
+        cases = []
+        while not self.reader.accept("]"):
+            cases.append(self._typed()[1])
+            self.reader.index += 3
+        chosen = value[0]
+        bits = tuple(case[0].bits for case in cases if isinstance(case[0], Const))
+        if len(value) > 1:
+            chosen, bits = const(I64, -1), tuple(range(len(cases)))
+            for number, case in enumerate(cases):
+                matches = self.values.integers(type).compare(ops.EQ, value, case)
+                chosen = self.build.select(matches, const(I64, number), chosen)
+        self.build.do(ops.SWITCH, chosen, attr=bits, to=self._targets())
+
+    def _computed_goto(self, _: str) -> None:
+        number = self.build.to_bits(self._typed()[1][0])
+        labels = list(dict.fromkeys(_TARGET.findall(self.line)))
+        if not labels:
+            return self.build.do(ops.UNREACHABLE)
+        cases = tuple(self.constants.block_number(self.heading.token, label) for label in labels[1:])
+        return self.build.do(ops.SWITCH, number, attr=cases, to=tuple(self.blocks[x] for x in labels))
+
+
+def _hint(token: str) -> str:
+    name = plain_name(token)
+    return "t" if name.isdigit() else name
+
+
+_T: Final = FunctionTranslator
+_BINARY: Final = "add sub mul sdiv udiv srem urem and or xor shl lshr ashr fadd fsub fmul fdiv frem"
+_TRANSLATORS: Final[dict[str, Callable[[FunctionTranslator, str], list[Value] | None]]] = {
+    **dict.fromkeys(_BINARY.split(), _T._binary),
+    **{op.name: _T._cast for op in ops.OPS.values() if op.kind is ops.Kind.CAST},
+    **dict.fromkeys(("extractelement", "insertelement", "shufflevector"), _T._lanes),
+    "ptrtoaddr": _T._cast,
+    "icmp": _T._compare,
+    "fcmp": _T._compare,
+    "fneg": lambda t, _: [t.build.value(ops.FNEG, x.type, x) for x in t._typed()[1]],
+    "freeze": lambda t, _: t._typed()[1],
+    "select": _T._select,
+    "phi": _T._phi,
+    "alloca": _T._alloca,
+    "load": _T._load,
+    "store": _T._store,
+    "getelementptr": _T._element_address,
+    "extractvalue": _T._extract,
+    "insertvalue": _T._insert,
+    "call": _T._call,
+    "ret": _T._ret,
+    "br": _T._branch,
+    "switch": _T._switch,
+    "indirectbr": _T._computed_goto,
+    "unreachable": lambda t, _: t.build.do(ops.UNREACHABLE),
+}

@@ -1,0 +1,239 @@
+"""LLVM's intrinsics, as Kokan operations or calls of the C library."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+from typing import Final, NamedTuple
+
+from kokan.importers.llvm.integers import Integers, Limbs
+from kokan.importers.llvm.reader import Int, LlvmType, Unsupported, parts
+from kokan.importers.llvm.values import Values
+from kokan.ir import ops
+from kokan.ir.types import F32, I1, I32, I64, PTR
+from kokan.ir.values import FALSE, NULL, TRUE, Const, Value, const
+
+# These tell an optimiser something and do nothing.
+HINTS: Final = (
+    "lifetime.", "dbg.", "assume", "experimental.noalias.", "prefetch", "donothing", "invariant.end",
+    "var.annotation", "sideeffect", "fake.use", "pseudoprobe",
+)  # fmt: skip
+_LIBM: Final = {
+    name: name
+    for name in """floor ceil trunc round roundeven rint nearbyint copysign pow fma sin cos tan asin acos
+    atan atan2 sinh cosh tanh exp exp2 exp10 log log2 log10 ldexp""".split()  # noqa: SIM905
+} | {"minnum": "fmin", "maxnum": "fmax", "minimumnum": "fmin", "maximumnum": "fmax"}
+
+
+class Call(NamedTuple):
+    name: str
+    values: Values
+    type: LlvmType  # of the first argument
+    args: list[list[Value]]
+    result: LlvmType
+
+    @property
+    def integers(self) -> Integers:
+        return self.values.integers(self.type)
+
+    @property
+    def scalars(self) -> list[Value]:
+        return [arg[0] for arg in self.args]
+
+
+def expand_intrinsic(call: Call) -> list[Value]:
+    words = call.name.split(".")
+    for length in range(len(words), 0, -1):
+        name = ".".join(words[:length])
+        if name in _INTEGER_AND_OTHER:
+            return _INTEGER_AND_OTHER[name](call._replace(name=name))
+        if name in _FLOAT:
+            lanes = zip(*call.args, strict=True)
+            return [_FLOAT[name](call._replace(name=name, args=[[x] for x in lane])) for lane in lanes]
+    if words[0].startswith("va_"):
+        raise Unsupported("a variable argument list")
+    raise Unsupported(f"the intrinsic llvm.{call.name}")
+
+
+def _block_operation(call: Call) -> list[Value]:
+    build = call.values.build
+    target, source, size = call.scalars[:3]
+    source = build.resize(source, I32) if call.name == "memset" else source
+    call.values.library(call.name, PTR, target, source, build.resize(size, I64))
+    build.instrs[-1].dest = None
+    return []
+
+
+def _absolute(call: Call) -> Limbs:
+    if call.integers.native:
+        return [call.values.build.value(ops.ABS, call.args[0][0].type, call.args[0][0])]
+    return call.integers.magnitude(call.args[0])
+
+
+def _reverse(call: Call) -> Limbs:
+    """Reverses the bytes of each whole limb, and then, for bitreverse, the bits of each byte."""
+    build, limbs = call.values.build, call.args[0]
+    whole = call.integers.of_width(sum(limb.type.bits for limb in limbs))
+    result: Limbs = [build.value(ops.BSWAP, limb.type, limb) for limb in reversed(limbs)]
+    if call.name == "bitreverse" and whole.bits > 1:
+        for shift, byte in ((4, b"\x0f"), (2, b"\x33"), (1, b"\x55")):
+            mask = int.from_bytes(byte * (whole.bits // 8), "little")
+            high = whole.binary(ops.AND, whole.binary(ops.LSHR, result, shift), mask)
+            low = whole.binary(ops.SHL, whole.binary(ops.AND, result, mask), shift)
+            result = whole.binary(ops.OR, high, low)
+    spare = whole.bits - call.integers.bits
+    return whole.binary(ops.LSHR, result, spare) if spare else result
+
+
+def _funnel_shift(call: Call) -> Limbs:
+    ints, (high, low, amount), left = call.integers, call.args, call.name == "fshl"
+    if ints.native and high == low:
+        return ints.binary(ops.ROTL, high, amount if left else ints.binary(ops.SUB, ints.constant(0), amount))
+    if isinstance(amount[0], Const) and len(amount) == 1:
+        amount = ints.constant(amount[0].bits % ints.bits)
+    elif ints.bits.bit_count() == 1:
+        amount = ints.binary(ops.AND, amount, ints.bits - 1)
+    else:
+        amount = ints.binary(ops.UREM, amount, ints.bits)
+    # The other half moves in two steps, since a shift by the whole width would be one by zero.
+    rest = ints.binary(ops.SUB, ints.constant(ints.bits - 1), amount)
+    if left:
+        high, low = ints.binary(ops.SHL, high, amount), ints.binary(ops.LSHR, ints.binary(ops.LSHR, low, 1), rest)
+    else:
+        high, low = ints.binary(ops.SHL, ints.binary(ops.SHL, high, 1), rest), ints.binary(ops.LSHR, low, amount)
+    return ints.binary(ops.OR, high, low)
+
+
+def _with_overflow(call: Call) -> list[Value]:
+    """Computes at twice the width, and sees whether the result survives the way back."""
+    ints, signed, op = call.integers, call.name[0] == "s", ops.OPS[call.name[1:4]]
+    wide = ints.of_width(2 * ints.bits)
+    exact = wide.binary(op, *(ints.resize(arg, wide.bits, signed) for arg in call.args))
+    result = wide.resize(exact, ints.bits)
+    return [*result, wide.compare(ops.NE, exact, ints.resize(result, wide.bits, signed))]
+
+
+def _saturating(call: Call) -> Limbs:
+    ints = call.integers
+    *result, overflows = _with_overflow(call)
+    bound = ints.constant(-1 if call.name.startswith("uadd") else 0)
+    if call.name[0] == "s":
+        largest = (1 << (ints.bits - 1)) - 1
+        bound = ints.binary(ops.XOR, ints.binary(ops.ASHR, call.args[0], ints.bits - 1), largest)
+    return ints.select(overflows, bound, result)
+
+
+def _three_way(call: Call) -> Limbs:
+    orders = (ops.SGT, ops.SLT) if call.name == "scmp" else (ops.UGT, ops.ULT)
+    result = call.values.integers(call.result)
+    flags = (result.of_width(1).resize([call.integers.compare(op, *call.args)], result.bits) for op in orders)
+    return result.binary(ops.SUB, *flags)
+
+
+def _saturating_conversion(call: Call) -> Limbs:
+    if not call.values.integers(call.result).native:
+        raise Unsupported("a saturating conversion to an odd width")
+    return call.values.cast(ops.OPS[call.name[:6]], call.type, call.args[0], call.result)
+
+
+def _float_class(call: Call) -> list[Value]:
+    """Each class is a range of bit patterns: NaNs of either sign, the others of one sign."""
+    build, (value, wanted) = call.values.build, call.scalars
+    assert isinstance(wanted, Const)
+    bits = build.to_bits(value)
+    sign, infinity = 1 << (value.type.bits - 1), const(value.type, math.inf).bits
+    normal = const(value.type, 2.0**-126 if value.type is F32 else sys.float_info.min).bits
+    quiet = infinity + normal // 2
+    positive = [(0, 1), (1, normal), (normal, infinity), (infinity, infinity + 1)]
+    negative = [(low + sign, end + sign) for low, end in reversed(positive)]
+    result: Value = FALSE
+    for index, (low, end) in enumerate([(infinity + 1, quiet), (quiet, sign), *negative, *positive]):
+        if wanted.bits >> index & 1:
+            tested = build.binary(ops.AND, bits, sign - 1) if index < 2 else bits
+            inside = build.binary(ops.ULT, build.binary(ops.SUB, tested, low), end - low)
+            result = build.binary(ops.OR, result, inside)
+    return [result]
+
+
+def _with_pointer_results(call: Call) -> list[Value]:
+    """frexp, modf and sincos, which in C give some results through pointers."""
+    values, types = call.values, parts(call.result)
+    direct = call.name != "sincos"
+    slots = [values.build.function.add_slot(call.name, type) for type in types[direct:]]
+    name = call.name + "f" * (types[0] is F32)
+    returned = values.library(name, types[0] if direct else None, *call.args[0], *slots)
+    return returned + [values.build.value(ops.LOAD, t, s) for t, s in zip(types[direct:], slots, strict=True)]
+
+
+def _rounded_to_integer(call: Call) -> Limbs:
+    rounded = call.values.math(call.name, I64, *call.args[0])
+    return call.values.cast(ops.TRUNC, Int(64), rounded, call.result)
+
+
+def _masked_pointer(call: Call) -> list[Value]:
+    build, (pointer, mask) = call.values.build, call.scalars
+    bits = build.to_bits(pointer)
+    distance = build.binary(ops.SUB, build.binary(ops.AND, bits, mask), bits)
+    return [build.value(ops.PTRADD, PTR, pointer, distance, attr=1)]
+
+
+def _load_relative(call: Call) -> list[Value]:
+    """The target is another object than the table, so its address must come from an integer."""
+    build, (table, offset) = call.values.build, call.scalars
+    entry = build.value(ops.PTRADD, PTR, table, build.resize(offset, I64, True), attr=1)
+    distance = build.resize(build.value(ops.LOAD, I32, entry), I64, True)
+    return [build.from_bits(build.binary(ops.ADD, build.to_bits(table), distance), PTR)]
+
+
+def _restore_stack(call: Call) -> list[Value]:
+    call.values.build.do(ops.STACKRESTORE, *call.args[0])
+    return []
+
+
+def _multiply_add(call: Call) -> Value:
+    a, b, c = call.scalars
+    return call.values.build.binary(ops.FADD, call.values.build.binary(ops.FMUL, a, b), c)
+
+
+def _integer_power(call: Call) -> Value:
+    base, exponent = call.scalars
+    return call.values.math("pow", base.type, base, call.values.build.value(ops.SITOFP, base.type, exponent))[0]
+
+
+def _unknown_size(call: Call) -> Limbs:
+    return call.values.integers(call.result).constant(0 if call.scalars[1] is TRUE else -1)
+
+
+_FLOAT: Final[dict[str, Callable[[Call], Value]]] = {
+    **dict.fromkeys(_LIBM, lambda c: c.values.math(_LIBM[c.name], c.scalars[0].type, *c.scalars)[0]),
+    "fabs": lambda c: c.values.build.value(ops.FABS, c.scalars[0].type, *c.scalars),
+    "sqrt": lambda c: c.values.build.value(ops.FSQRT, c.scalars[0].type, *c.scalars),
+    "fmuladd": _multiply_add,
+    "powi": _integer_power,
+}
+_ARITHMETIC: Final = ("sadd", "uadd", "ssub", "usub")
+_INTEGER_AND_OTHER: Final[dict[str, Callable[[Call], list[Value]]]] = {
+    **dict.fromkeys(("memcpy", "memmove", "memset"), _block_operation),
+    **dict.fromkeys(("smin", "smax", "umin", "umax"), lambda c: c.integers.binary(ops.OPS[c.name], *c.args)),
+    **dict.fromkeys(("ctpop", "ctlz", "cttz"), lambda c: c.integers.count(ops.OPS[c.name], c.args[0])),
+    **dict.fromkeys(("bswap", "bitreverse"), _reverse),
+    **dict.fromkeys(("fshl", "fshr"), _funnel_shift),
+    **dict.fromkeys((f"{name}.with.overflow" for name in (*_ARITHMETIC, "smul", "umul")), _with_overflow),
+    **dict.fromkeys((f"{name}.sat" for name in _ARITHMETIC), _saturating),
+    **dict.fromkeys(("scmp", "ucmp"), _three_way),
+    **dict.fromkeys(("fptosi.sat", "fptoui.sat"), _saturating_conversion),
+    **dict.fromkeys(("frexp", "modf", "sincos"), _with_pointer_results),
+    **dict.fromkeys(("lround", "llround", "lrint", "llrint"), _rounded_to_integer),
+    **dict.fromkeys(("expect", "threadlocal.address", "ssa.copy"), lambda c: c.args[0]),
+    **dict.fromkeys(("trap", "debugtrap", "ubsantrap"), lambda c: c.values.library("abort", None)),
+    "abs": _absolute,
+    "is.fpclass": _float_class,
+    "is.constant": lambda c: [const(I1, 0)],
+    "objectsize": _unknown_size,
+    "invariant.start": lambda c: [NULL],
+    "ptrmask": _masked_pointer,
+    "load.relative": _load_relative,
+    "stacksave": lambda c: [c.values.build.value(ops.STACKSAVE, PTR)],
+    "stackrestore": _restore_stack,
+}

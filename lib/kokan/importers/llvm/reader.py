@@ -1,0 +1,224 @@
+"""Tokens and types of the text that LLVM prints. That text is valid, so little is checked."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Final, TypeAlias
+
+from kokan.ir.types import F32, F64, I64, INT_TYPES, PTR, Type
+from kokan.support import limits
+from kokan.support.files import encode
+
+_TOKEN: Final = re.compile(r'[%@c!$]?"[^"]*"|[%@!#$]?[-+\w.$]+|;.*|\S')
+_ESCAPE: Final = re.compile(rb"\\(\\|[0-9A-Fa-f]{2})")
+_OTHER_FLOATS: Final = {"half": 2, "bfloat": 2, "x86_fp80": 16, "fp128": 16, "ppc_fp128": 16}
+_MOST_PARTS: Final = 4096
+
+
+class Unsupported(Exception):
+    """Names a construct that Kokan leaves out."""
+
+
+@dataclass(frozen=True)
+class Int:
+    bits: int
+
+    @property
+    def align(self) -> int:
+        return min(16, 1 << max(0, (self.bits - 1).bit_length() - 3))
+
+    @property
+    def size(self) -> int:
+        return -(-self.bits // (8 * self.align)) * self.align
+
+    @cached_property
+    def limbs(self) -> list[Type]:
+        """The variables that hold it, lowest first. Bits above its width are always zero."""
+        if self.bits > 64:
+            return [I64] * -(-self.bits // 64)
+        return [next(type for bits, type in INT_TYPES.items() if bits >= self.bits)]
+
+
+@dataclass(frozen=True)
+class Foreign:
+    """A type that may take up room in memory, but that no value may have."""
+
+    construct: str
+    size: int
+    align: int
+
+
+@dataclass(frozen=True)
+class Repeated:
+    """An array, or the pair of floats that C's calling convention makes of a small struct."""
+
+    count: int
+    element: LlvmType
+    is_vector: bool = False
+
+    @property
+    def size(self) -> int:
+        return self.count * self.element.size
+
+    @property
+    def align(self) -> int:
+        return self.size if self.is_vector else self.element.align
+
+
+class Aggregate:
+    def __init__(self, members: list[LlvmType], packed: bool = False) -> None:
+        self.members = members
+        self.align: int = 1 if packed else max((member.align for member in members), default=1)
+        self.offsets: list[int] = []
+        end = 0
+        for member in members:
+            self.offsets.append(end + (0 if packed else -end % member.align))
+            end = self.offsets[-1] + member.size
+        self.size: int = end + -end % self.align
+
+
+LlvmType: TypeAlias = Type | Int | Foreign | Repeated | Aggregate
+VOID: Final = Aggregate([])
+FLOAT_PAIR: Final = Repeated(2, F32, is_vector=True)
+
+
+def member(type: LlvmType, index: int) -> tuple[int, LlvmType]:
+    """The offset and type of an element or a member."""
+    if isinstance(type, Aggregate):
+        return type.offsets[index], type.members[index]
+    if isinstance(type, Foreign):
+        raise Unsupported(type.construct)
+    assert isinstance(type, Repeated)
+    return index * type.element.size, type.element
+
+
+def member_count(type: Repeated | Aggregate) -> int:
+    return type.count if isinstance(type, Repeated) else len(type.members)
+
+
+def scalars(type: LlvmType, offset: int = 0) -> list[tuple[int, Type | Int]]:
+    """The scalars that a value consists of, each with its offset in memory."""
+    if isinstance(type, Type | Int):
+        return [(offset, type)]
+    if isinstance(type, Foreign):
+        raise Unsupported(type.construct)
+    if type.size > _MOST_PARTS or member_count(type) > _MOST_PARTS:
+        raise Unsupported(f"an aggregate value of more than {_MOST_PARTS} bytes")
+    members = (member(type, index) for index in range(member_count(type)))
+    return [scalar for start, inner in members for scalar in scalars(inner, offset + start)]
+
+
+def parts(type: LlvmType) -> list[Type]:
+    """The types of the Kokan values that stand for one LLVM value."""
+    return [p for _, s in scalars(type) for p in (s.limbs if isinstance(s, Int) else [s])]
+
+
+def unquote(text: str) -> bytes:
+    if not text.endswith('"'):
+        return encode(text)
+    return _ESCAPE.sub(
+        lambda match: b"\\" if match[1] == b"\\" else bytes([int(match[1], 16)]),
+        encode(text[text.index('"') + 1 : -1]),
+    )
+
+
+def plain_name(token: str) -> str:
+    return unquote(token[1:]).decode(errors="replace").lstrip("\1")
+
+
+class Types:
+    """Named types, read when they are first needed since one may use a later one."""
+
+    def __init__(self) -> None:
+        self.definitions: dict[str, str] = {}
+        self.known: dict[str, LlvmType] = {"ptr": PTR, "float": F32, "double": F64, "void": VOID}
+        self.known["opaque"] = Foreign("an opaque type", 0, 1)
+        for name, size in _OTHER_FLOATS.items():
+            self.known[name] = Foreign("long double" if size == 16 else name, size, size)
+        for name in ("metadata", "token", "label", "x86_amx"):
+            self.known[name] = Foreign(f"the type {name}", 0, 1)
+
+
+class Reader:
+    def __init__(self, line: str, types: Types) -> None:
+        self.tokens = [token for token in _TOKEN.findall(line) if token[0] != ";"] + [""]
+        self.index = 0
+        self.types = types
+
+    def peek(self) -> str:
+        return self.tokens[self.index]
+
+    def take(self) -> str:
+        self.index += 1
+        return self.tokens[self.index - 1]
+
+    def accept(self, token: str) -> bool:
+        found = self.tokens[self.index] == token
+        self.index += found
+        return found
+
+    def more(self) -> bool:
+        """Steps over a comma, unless only metadata or an alignment comes after it."""
+        following = self.tokens[self.index + 1] if self.peek() == "," else "!"
+        return following[0] != "!" and following != "align" and self.accept(",")
+
+    def number_after(self, word: str) -> int | None:
+        if word not in self.tokens[self.index :]:
+            return None
+        return int(self.tokens[self.tokens.index(word, self.index) + 1])
+
+    def at_type(self) -> bool:
+        token = self.peek()
+        return token in self.types.known or token[:1] in "%[{<" or (token[0] == "i" and token[1:].isdigit())
+
+    def skip_word(self) -> str:
+        """Steps over a flag or an attribute, with its arguments."""
+        word, depth = self.take(), 0
+        if word in ("align", "cc"):
+            self.index += 1
+        while depth or self.peek() == "(":
+            depth += {"(": 1, ")": -1}.get(self.take(), 0)
+        return word
+
+    def skip_to_type(self) -> list[str]:
+        skipped = []
+        while not self.at_type():
+            skipped.append(self.skip_word())
+        return skipped
+
+    def type(self, depth: int = 0) -> LlvmType:
+        if depth > limits.NESTING:
+            raise Unsupported(f"a type nested deeper than {limits.NESTING}")
+        token, known = self.take(), self.types.known
+        if token in known:
+            if self.peek() == "addrspace":
+                raise Unsupported("an address space")
+            return known[token]
+        if token[0] == "%":
+            known[token] = Reader(self.types.definitions[token], self.types).type(depth + 1)
+        elif token[0] == "i" and token[1:].isdigit():
+            if int(token[1:]) > _MOST_PARTS:
+                raise Unsupported(f"an integer wider than {_MOST_PARTS} bits")
+            known[token] = Int(int(token[1:]))
+        elif token == "{" or (token == "<" and self.accept("{")):
+            members = []
+            while not self.accept("}"):
+                members.append(self.type(depth + 1))
+                self.accept(",")
+            return Aggregate(members, packed=token == "<" and self.accept(">"))
+        elif token in ("[", "<") and self.peek().isdigit():
+            return self._repeated(token == "<", depth)
+        else:
+            raise Unsupported("a vector" if token == "<" else f"the type {token}")
+        return known[token]
+
+    def _repeated(self, is_vector: bool, depth: int) -> LlvmType:
+        start, count, _ = self.index, int(self.take()), self.take()
+        type = Repeated(count, self.type(depth + 1), is_vector)
+        self.index += 1
+        if is_vector and type != FLOAT_PAIR:
+            size = 1 << (type.size - 1).bit_length()
+            return Foreign(f"the vector <{' '.join(self.tokens[start : self.index - 1])}>", size, size)
+        return type

@@ -1,0 +1,142 @@
+"""Operations on whole LLVM values, each of which is a list of Kokan values."""
+
+from __future__ import annotations
+
+from kokan.importers.llvm.constants import Constant, Unfolded
+from kokan.importers.llvm.integers import Integers, Limbs
+from kokan.importers.llvm.reader import (
+    Aggregate,
+    Int,
+    LlvmType,
+    Repeated,
+    Unsupported,
+    member,
+    parts,
+    scalars,
+)
+from kokan.ir import ops
+from kokan.ir.builder import Builder
+from kokan.ir.module import Function, Module
+from kokan.ir.ops import Op
+from kokan.ir.types import F32, F64, I32, I64, PTR, Signature, Type
+from kokan.ir.values import Relocation, Value, const, const_from_bits
+
+
+class Values:
+    def __init__(self, module: Module, function: Function) -> None:
+        self.module = module
+        self.build = Builder(function)
+
+    def integers(self, type: LlvmType) -> Integers:
+        parts(type)  # refuses a vector
+        assert isinstance(type, Int)
+        return Integers(self.build, self.module, type)
+
+    def library(self, name: str, result: Type | None, *args: Value) -> list[Value]:
+        """Calls the C library."""
+        signature = Signature(result, tuple(arg.type for arg in args))
+        callee = self.module.functions.setdefault(name, Function(name, signature))
+        dest = self.build.call(callee, *args, signature=signature).dest
+        return [dest] if dest else []
+
+    def math(self, name: str, result: Type, *args: Value) -> list[Value]:
+        return self.library(name + "f" * (args[0].type is F32), result, *args)
+
+    def constant(self, type: LlvmType, constant: Constant) -> list[Value]:
+        if isinstance(constant, Relocation):
+            address = self.build.offset(constant.symbol, constant.addend)
+            return [address if type is PTR else self.build.to_bits(address)]
+        if isinstance(constant, Unfolded):
+            types = [Int(64) if inner is PTR else inner for inner, _ in constant.operands]
+            args = [self.constant(t, c) for t, (_, c) in zip(types, constant.operands, strict=True)]
+            if constant.op is ops.TRUNC:
+                return self.cast(ops.TRUNC, types[0], args[0], type)
+            result = self.integers(types[0]).binary(constant.op, *args)
+            return [self.build.from_bits(result[0], PTR)] if type is PTR else result
+        if isinstance(constant, int):
+            return [const_from_bits(p, constant >> 64 * n & p.mask) for n, p in enumerate(parts(type))]
+        members = enumerate(constant)
+        return [part for n, inner in members for part in self.constant(member(type, n)[1], inner)]
+
+    def load(self, op: Op, type: LlvmType, address: Value) -> list[Value]:
+        loaded: list[Value] = []
+        for offset, scalar in scalars(type):
+            at = self.build.offset(address, offset)
+            if isinstance(scalar, Int):
+                loaded += self.integers(scalar).load(op, at)
+            else:
+                loaded.append(self.build.value(op, scalar, at))
+        return loaded
+
+    def store(self, op: Op, type: LlvmType, address: Value, value: list[Value]) -> None:
+        rest = iter(value)
+        for offset, scalar in scalars(type):
+            at = self.build.offset(address, offset)
+            if isinstance(scalar, Int):
+                self.integers(scalar).store(op, at, [next(rest) for _ in scalar.limbs])
+            else:
+                self.build.do(op, at, next(rest))
+
+    def span(self, type: LlvmType, indices: list[int]) -> slice:
+        """Which parts of an aggregate the member at that path is."""
+        start = 0
+        for index in indices:
+            assert isinstance(type, Repeated | Aggregate)
+            start += sum(len(parts(member(type, earlier)[1])) for earlier in range(index))
+            type = member(type, index)[1]
+        return slice(start, start + len(parts(type)))
+
+    def cast(self, op: Op, source: LlvmType, value: list[Value], target: LlvmType) -> list[Value]:
+        build, result = self.build, parts(target)
+        if isinstance(target, Int) and op is ops.PTRTOINT:
+            return self.integers(Int(64)).resize([build.to_bits(value[0])], target.bits)
+        if op is ops.INTTOPTR:
+            return [build.from_bits(self.integers(source).resize(value, 64)[0], PTR)]
+        if op is ops.BITCAST:
+            return value if source == target else self._reinterpret(value, result)
+        if isinstance(source, Int) and isinstance(target, Int):
+            return self.integers(source).resize(value, target.bits, op is ops.SEXT)
+        if isinstance(source, Int):
+            return [self._to_float(op, self.integers(source), value, result[0])]
+        if isinstance(target, Int):
+            return self._from_float(op, value[0], self.integers(target))
+        return [build.value(op, result[0], value[0])]
+
+    def _reinterpret(self, value: list[Value], types: list[Type]) -> list[Value]:
+        build = self.build
+        bits = build.to_bits(value[0])
+        if len(value) == 2:
+            high = build.binary(ops.SHL, build.resize(build.to_bits(value[1]), I64), 32)
+            bits = build.binary(ops.OR, build.resize(bits, I64), high)
+        halves = [bits, *(build.binary(ops.LSHR, bits, 32) for _ in types[1:])]
+        return [build.from_bits(half, type) for half, type in zip(halves, types, strict=True)]
+
+    def _to_float(self, op: Op, integers: Integers, limbs: Limbs, type: Type) -> Value:
+        build, signed = self.build, op is ops.SITOFP
+        if integers.bits <= 64:
+            return build.value(op, type, (limbs if integers.native else integers.resize(limbs, 64, signed))[0])
+        # Round the top 64 bits, with a sticky bit for the rest, and scale the result.
+        size = integers.magnitude(limbs) if signed else limbs
+        zeros = integers.count(ops.CTLZ, size)
+        raised = integers.binary(ops.SHL, size, zeros)
+        sticky = integers.compare(ops.NE, integers.binary(ops.SHL, raised, 64), 0)
+        top = integers.binary(ops.LSHR, raised, integers.bits - 64)[0]
+        rounded = build.value(ops.UITOFP, type, build.binary(ops.OR, top, build.resize(sticky, I64)))
+        scale = build.binary(ops.SUB, const(I32, integers.bits - 64), build.resize(zeros[0], I32))
+        (result,) = self.math("ldexp", type, rounded, scale)
+        if not signed:
+            return result
+        return build.select(integers.compare(ops.SLT, limbs, 0), build.value(ops.FNEG, type, result), result)
+
+    def _from_float(self, op: Op, value: Value, integers: Integers) -> Limbs:
+        build = self.build
+        if integers.bits <= 64:
+            return integers.wrapped([build.value(op, integers.type.limbs[0], value)])
+        if integers.bits > 128:
+            raise Unsupported("conversion of a float to an integer wider than 128 bits")
+        value = build.value(ops.FPEXT, F64, value) if value.type is F32 else value
+        size = build.value(ops.FABS, F64, value)
+        high = build.value(ops.FPTOUI, I64, build.binary(ops.FMUL, size, const(F64, 2.0**-64)))
+        taken = build.binary(ops.FMUL, build.value(ops.UITOFP, F64, high), const(F64, 2.0**64))
+        low = build.value(ops.FPTOUI, I64, build.binary(ops.FSUB, size, taken))
+        return integers.negate_if(build.binary(ops.FOLT, value, const(F64, 0)), integers.wrapped([low, high]))

@@ -1,0 +1,33 @@
+description: Removes all the work that Kokan can, without inlining or unrolling.
+passes:
+  - sroa
+  - copyprop
+  - whole-module
+  - simplify-cfg
+  - peephole
+  - sccp
+  - cse
+  - thread-branches
+  - simplify-cfg
+  - rotate-loops
+  - simplify-cfg
+  - licm
+  - reassociate
+  - licm
+  - promote-cells
+  - preqp
+  - peephole
+  - thread-branches
+  - whole-module
+  - dse
+  - dce
+  - strength-reduce<multiply-cost=1.1>
+  - dce<calls=false>
+  - simplify-cfg
+  - merge-branches
+  - peephole
+  - cse
+  - dce<calls=false>
+  - sink
+  - recognise-fields
+  - simplify-cfg

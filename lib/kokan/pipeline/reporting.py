@@ -1,0 +1,89 @@
+"""Shows a pipeline at work: the IR or a diff after each pass, remarks, times and counters."""
+
+from __future__ import annotations
+
+import difflib
+import json
+import sys
+import textwrap
+from collections.abc import Sequence
+
+from kokan.ir.module import Function, Instr, Module
+from kokan.ir.printer import format_function
+from kokan.pipeline.manager import PassManager
+from kokan.pipeline.registry import all_passes, options_of
+from kokan.pipeline.spec import Step, named_pipelines
+from kokan.support.files import write_output
+from kokan.support.terminal import paint, progress, table
+
+
+def catalogue() -> str:
+    lines = ["Passes:"]
+    for name, declared in all_passes().items():
+        options = ", ".join(map(str, options_of(declared).values()))
+        form = f"  [{declared.form.value} form]" if declared.form else ""
+        lines.append(f"  {name}{f'<{options}>' if options else ''}{form}")
+        lines += textwrap.wrap(declared.summary, 100, initial_indent=" " * 6, subsequent_indent=" " * 6)
+    return "\n".join([*lines, "", f"Pipelines: {', '.join(named_pipelines())}", ""])
+
+
+def run_watched(
+    module: Module,
+    steps: Sequence[Step],
+    *,
+    verify_each: bool = False,
+    print_after_all: bool = False,
+    print_changed: bool = False,
+    remarks: bool = False,
+    time_passes: bool = False,
+) -> PassManager:
+    texts = _texts(module) if print_changed else {}
+
+    def after_step(step: Step, changed: list[Function]) -> None:
+        if print_after_all:
+            _say(f"; *** after {step.text} ***\n{module}")
+        if print_changed and changed:
+            before = dict(texts)
+            texts.clear()
+            texts.update(_texts(module))
+            for name in before | texts:
+                _show_diff(name, step, before.get(name, []), texts.get(name, []))
+
+    manager = PassManager(
+        module, verify_each=verify_each, after_step=after_step, on_remark=_remark if remarks else None
+    )
+    manager.run(progress(steps, "pass"))
+    if time_passes:
+        write_statistics(manager, "-")
+    return manager
+
+
+def write_statistics(manager: PassManager, path: str) -> None:
+    if path != "-":
+        write_output(path, json.dumps(manager.statistics(), indent=2) + "\n")
+        return
+    slowest = sorted(manager.seconds, key=lambda name: -manager.seconds[name])
+    rows = [[name, f"{manager.seconds[name]:.4f}"] for name in slowest]
+    lines = table(["pass", "seconds"], [*rows, ["total", f"{sum(manager.seconds.values()):.4f}"]]).split("\n")
+    for number, name in enumerate(slowest, 1):
+        lines[number] += "".join(f"  {k}={v}" for k, v in manager.counters[name].items() if v)
+    _say("\n".join(lines))
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _texts(module: Module) -> dict[str, list[str]]:
+    return {str(function): format_function(function).split("\n") for function in module.definitions()}
+
+
+def _show_diff(name: str, step: Step, before: list[str], after: list[str]) -> None:
+    colours = {"-": "red", "+": "green", "@": "cyan"}
+    labels = (f"{name} before {step.text}", f"{name} after {step.text}")
+    for line in difflib.unified_diff(before, after, *labels, lineterm=""):
+        _say(paint(line, colours[line[0]]) if line[0] in colours else line)
+
+
+def _remark(step: Step, function: Function, instr: Instr, message: str) -> None:
+    _say(f"{function.locate(instr)}: {paint('remark:', 'cyan')} '{instr}' {message} [{step.declared.name}]")

@@ -1,0 +1,45 @@
+"""Colour, tables and progress, all on standard error."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+
+_COLOURS = {"red": "1;31", "green": "32", "cyan": "36", "bold": "1"}
+_PATIENCE_SECONDS = 1.0
+
+
+def paint(text: str, colour: str) -> str:
+    if not sys.stderr.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return text
+    return f"\033[{_COLOURS[colour]}m{text}\033[0m"
+
+
+def table(heading: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """The first column is set left and the others right."""
+    cells = [list(heading), *([f"{c:,}" if isinstance(c, int) else str(c) for c in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+    ]
+    return "\n".join([paint(lines[0], "bold"), *lines[1:]])
+
+
+def progress(items: Sequence[_Item], activity: str, wanted: bool = True) -> Iterator[_Item]:
+    """Yields the items. On a terminal, a job that proves slow shows how far it has come."""
+    watching = wanted and sys.stderr.isatty()
+    start, shown = time.monotonic(), False
+    try:
+        for number, item in enumerate(items):
+            if watching and time.monotonic() - start > _PATIENCE_SECONDS:
+                print(f"{activity} {number}/{len(items)}\033[K\r", end="", file=sys.stderr, flush=True)
+                shown = True
+            yield item
+    finally:
+        if shown:
+            print("\033[K", end="", file=sys.stderr, flush=True)

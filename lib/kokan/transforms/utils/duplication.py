@@ -1,0 +1,34 @@
+"""Tail duplication: gives one predecessor a private copy of a block."""
+
+from __future__ import annotations
+
+from kokan.analysis.points_to import allocates
+from kokan.ir.module import Block, Function, copy, jump
+from kokan.ir.values import Var
+from kokan.transforms.utils.cfg_edit import forget_predecessors, redirect
+
+
+def can_duplicate(block: Block, limit: int) -> bool:
+    """A call that allocates is an object of the alias analysis, and stays one of a kind."""
+    return len(block.instrs) <= limit and not any(map(allocates, block.instrs))
+
+
+def duplicate_for(
+    function: Function, source: Block, block: Block, hint: str, going_to: Block | None = None
+) -> tuple[Block, list[Var]]:
+    """The copy, not yet placed, and the variables that now need `rename_into_ssa`.
+
+    The edge from `source` must not be a back edge, where the phis could read each other.
+    """
+    twin = function.new_block(hint)
+    twin.instrs = [copy(phi.result, phi.incoming(source), phi.position) for phi in block.phis]
+    twin.instrs += [instr.clone(instr.dest) for instr in block.instrs]
+    if going_to is not None:
+        twin.instrs[-1] = jump(going_to, block.terminator.position)
+    for successor in twin.successors():
+        for phi in successor.phis:
+            phi.args.append(phi.incoming(block))
+            phi.blocks = [*phi.blocks, twin]
+    redirect(source, block, twin)
+    forget_predecessors(block, (source,))
+    return twin, [instr.dest for instr in twin.instrs if instr.dest is not None]

@@ -1,0 +1,97 @@
+"""What every tool does alike: its help, its errors and its exit status."""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from kokan import __version__
+from kokan.support.errors import KokanError, SourceError, UsageError, did_you_mean
+from kokan.support.terminal import paint
+
+_Callback = TypeVar("_Callback", bound=Callable[..., Any])
+
+_INTERRUPTED = 128 + signal.SIGINT
+
+
+class Tool(click.Command):
+    """Its callback returns the exit status, or None for 0."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        # A tool builds one large heap and then exits: searching it for cycles is mostly wasted.
+        gc.set_threshold(1_000_000, 50, 100)
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+        return self.main(*args, prog_name=self.name, **kwargs)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            status = super().invoke(ctx) or 0
+        except SourceError as error:
+            status = _complain(str(error), 1)
+        except KokanError as error:
+            status = _complain(f"{self.name}: error: {error}", 1 + isinstance(error, UsageError))
+        except MemoryError:
+            status = _complain(f"{self.name}: error: out of memory", 1)
+        except BrokenPipeError:
+            status = 0
+        except KeyboardInterrupt:
+            status = _INTERRUPTED
+        sys.stderr.flush()
+        os._exit(status)  # without taking the heap apart first
+
+
+def _complain(message: str, status: int) -> int:
+    print(message.replace("error:", paint("error:", "red"), 1), file=sys.stderr)
+    return status
+
+
+def tool(name: str, example: str) -> Callable[[Callable[..., int | None]], click.Command]:
+    def build(callback: Callable[..., int | None]) -> click.Command:
+        variable = f"_{name.upper().replace('-', '_')}_COMPLETE"
+        epilog = f'\b\nExample:\n  {example}\n\n\b\nShell completion:\n  eval "$({variable}=bash_source {name})"'
+        versioned = click.version_option(__version__, message="%(prog)s %(version)s")(callback)
+        settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+        return click.command(name, Tool, epilog=epilog, context_settings=settings)(versioned)
+
+    return build
+
+
+class Choice(click.Choice[str]):
+    def get_invalid_choice_message(self, value: Any, ctx: click.Context | None) -> str:
+        return f"'{value}' is not one of {', '.join(self.choices)}{did_you_mean(value, self.choices)}"
+
+
+FILE = click.Path(allow_dash=True, readable=False)
+input_file = click.argument("file", type=FILE, default="-")
+output_file = click.option("-o", "--output", type=FILE, default="-", help="Write here, not to standard output.")
+
+
+def stack(*decorators: Callable[[Any], Any]) -> Callable[[_Callback], _Callback]:
+    def decorate(callback: _Callback) -> _Callback:
+        for decorator in reversed(decorators):
+            callback = decorator(callback)
+        return callback
+
+    return decorate
+
+
+pipeline_options = stack(
+    click.option("-p", "--passes", multiple=True, help="Passes, as in 'a,b<key=value>', or a pipeline."),
+    click.option("-O", "level", type=Choice("012"), help="A standard pipeline; it runs before -p."),
+    click.option("--load", multiple=True, type=FILE, help="A Python file with passes of your own."),
+)
+
+
+def requested_pipeline(passes: tuple[str, ...], level: str | None, load: tuple[str, ...]) -> str:
+    if load:
+        from kokan.pipeline.registry import load_plugin
+
+        for path in load:
+            load_plugin(path)
+    return ",".join(filter(None, [level and f"O{level}", *passes]))

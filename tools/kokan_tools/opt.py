@@ -1,0 +1,51 @@
+"""kokan-opt"""
+
+from __future__ import annotations
+
+import click
+
+from kokan.ir.parser import read_module
+from kokan.support.files import write_output
+from kokan_tools.common import FILE, input_file, output_file, pipeline_options, requested_pipeline, tool
+
+
+@tool("kokan-opt", "kokan-opt program.kir -p 'lcm,dce' --remarks")
+@input_file
+@pipeline_options
+@output_file
+@click.option("--list-passes", is_flag=True, help="List the passes, their options and the pipelines.")
+@click.option("--print-after-all", is_flag=True, help="Show the module after each pass.")
+@click.option("--print-changed", is_flag=True, help="Show what each pass changed, as a diff.")
+@click.option("--remarks", is_flag=True, help="Say what was moved or removed, and what was not.")
+@click.option("--verify-each", is_flag=True, help="Verify the IR after each pass.")
+@click.option("--time-passes", is_flag=True, help="Show the time that each pass took.")
+@click.option("--stats", type=FILE, help="Write each pass's time and counters as JSON.")
+def main(
+    file: str,
+    passes: tuple[str, ...],
+    level: str | None,
+    load: tuple[str, ...],
+    output: str,
+    list_passes: bool,
+    stats: str | None,
+    **watch: bool,
+) -> None:
+    """Runs passes over Kokan IR. With none, it verifies the IR and prints it."""
+    pipeline = requested_pipeline(passes, level, load)
+    if not (pipeline or list_passes or stats):
+        write_output(output, str(read_module(file)))
+        return
+
+    from kokan.pipeline import reporting
+    from kokan.pipeline.spec import parse_pipeline
+
+    if list_passes:
+        write_output("-", reporting.catalogue())
+        return
+    steps = parse_pipeline(pipeline)
+    module = read_module(file)
+    manager = reporting.run_watched(module, steps, **watch)
+    if stats:
+        reporting.write_statistics(manager, stats)
+    # Graphs take the place of the IR on standard output, so that they can be piped to dot.
+    write_output(output, "".join(manager.documents) or str(module))
