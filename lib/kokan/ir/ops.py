@@ -32,6 +32,7 @@ class Op:
     traps: it computes, but some operands make it trap
     loads, stores: it reads or writes the memory at one address, and is not volatile
     effect: it must happen even if its result is unused (for a call, unless the callee is known)
+    private: it belongs to a back end, and the IR's text cannot spell it
     """
 
     __slots__ = (
@@ -59,7 +60,8 @@ class Op:
         self.loads = has("loads")
         self.stores = has("stores")
         self.effect = has("effect") or self.stores or self.terminates
-        OPS[name] = self
+        if not has("private"):
+            OPS[name] = self
 
     def __repr__(self) -> str:
         return self.name

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Instr, Style
+from kokan.ir.module import Function, Instr, Module, Style
 from kokan.ir.types import F32, F64, I1, I32, I64, PTR, Signature, Type
 from kokan.ir.values import TRUE, Const, Value, const
 from kokan.runtime import PREFIX
@@ -76,12 +76,16 @@ def _lower_read(runtime: Runtime, build: Builder, instr: Instr) -> None:
     build.assign(instr.result, ops.COPY, build.from_bits(call.result, type))
 
 
+def require_main(module: Module) -> Function:
+    main = module.functions.get("main")
+    if main is None or not main.blocks:
+        raise KokanError("the module does not define @main, so there is nothing to run")
+    return main
+
+
 def add_c_main(runtime: Runtime) -> None:
     """Makes `main` what C expects. Any other parameters are parsed from the command line."""
-    module = runtime.module
-    program = module.functions.get("main")
-    if program is None or not program.blocks:
-        raise KokanError("the module does not define @main, so there is nothing to run")
+    program = require_main(runtime.module)
     if program.signature == _C_MAIN and not program.internal:
         return
     runtime.rename(program, "kokan.main")

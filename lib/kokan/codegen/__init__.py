@@ -1,0 +1,1 @@
+"""The back end for modelled CPUs. `compiler` runs its phases in order."""

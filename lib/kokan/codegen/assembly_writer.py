@@ -1,0 +1,94 @@
+"""Writes assembly text. docs/targets.md describes it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from kokan.codegen.code import CallSite, Encoding
+from kokan.codegen.frames import Line, Section
+from kokan.codegen.machine.instruction_set import PLACEHOLDER
+from kokan.codegen.machine.target import Immediate, Leaf, Register, Target
+from kokan.ir import ops
+from kokan.ir.module import Function, Instr, Module, Style
+from kokan.ir.printer import format_global, format_record, format_string
+from kokan.ir.types import Field
+from kokan.ir.values import const_from_bits
+from kokan.support.files import encode
+
+
+def write_assembly(module: Module, target: Target, compiled: Mapping[Function, list[Section]]) -> str:
+    reference = target.reference if target.reference.isalnum() else format_string(encode(target.reference))
+    lines = [f".target   {reference}"]
+    lines += [f".limit    {target.register_limit}"] if target.register_limit else []
+    lines += [f".pin      @{name}, {register}" for name, register in target.pinned.items()]
+    lines += [f".data     {format_record(record)}" for record in module.records.values()]
+    lines += [f".data     {format_global(variable)}" for variable in module.globals.values()]
+    lines += [f".extern   {_heading(f)}" for f in module.functions.values() if not f.blocks]
+    for function in module.definitions():
+        lines += ["", f".function {_heading(function)}"]
+        chars = [str(index) for index, style in function.param_styles.items() if style is Style.CHAR]
+        lines += [f".chars    {', '.join(chars)}"] if chars else []
+        lines += _virtual_registers(compiled[function])
+        for section in compiled[function]:
+            lines += [f"{section.label}:", *(f"    ; {note}" for note in section.notes)]
+            lines += [format_line(line, target) for line in section.lines]
+    return "\n".join(lines) + "\n"
+
+
+def _heading(function: Function) -> str:
+    result, params, variadic = function.signature
+    return f"{result or 'void'} {function}({', '.join([*map(str, params), *['...'] * variadic])})"
+
+
+def _virtual_registers(sections: list[Section]) -> list[str]:
+    by_class: dict[str, dict[str, None]] = {}
+    for instr in (line.instr for section in sections for line in section.lines):
+        for register in (instr.dest, *instr.args):
+            if isinstance(register, Register) and register.virtual:
+                by_class.setdefault(register.kind.name, {})[register.name] = None
+    return [f".virtual  {kind}: {', '.join(names)}" for kind, names in by_class.items()]
+
+
+def format_line(line: Line, target: Target) -> str:
+    mnemonic, _, operands = _instruction(line.instr, target).partition(" ")
+    text = f"    {mnemonic:<11} {operands}{' !spill' * line.spill}"
+    named = line.variable is not None and not (line.instr.dest and repr(line.instr.dest) == repr(line.variable))
+    return f"{text:<52} ; {line.variable}" if named else text.rstrip()
+
+
+def _instruction(instr: Instr, target: Target) -> str:
+    if isinstance(instr.attr, Encoding):
+        return _encoded(instr, instr.attr)
+    if isinstance(instr.attr, CallSite):
+        return f"{target.call.mnemonic} {_call_operands(instr.attr)}"
+    if instr.op is ops.COPY:
+        return f".pass {instr.dest}, {instr.args[0]}"
+    return f"{target.jump.mnemonic} {instr.blocks[0]}" if instr.blocks else target.ret.mnemonic
+
+
+def _call_operands(site: CallSite) -> str:
+    """A call that may leave the machine says its types, so that the simulator can pass them on."""
+    callee, signature = site.callee, site.signature
+    if isinstance(callee, Function) and (callee.blocks or (callee.signature == signature and not signature.variadic)):
+        return str(callee)
+    types = list(map(str, site.types))
+    types[len(signature.params) : len(signature.params)] = ["..."] * signature.variadic
+    return f"{callee or site.registers[-1]} ({', '.join(types)}) -> {signature.result or 'void'}"
+
+
+def _encoded(instr: Instr, encoding: Encoding) -> str:
+    template = encoding.template
+    spelled = {leaf.name: str(instr.blocks[0]) for leaf in template.leaves} if instr.blocks else {}
+    spelled.update({leaf.name: str(register) for leaf, register in zip(template.sources, instr.args, strict=True)})
+    spelled.update({leaf.name: _constant(leaf, encoding.constants[leaf.name]) for leaf in template.leaves if leaf.name in encoding.constants})
+    if template.result is not None:
+        spelled[template.result.name] = str(instr.dest)
+    return PLACEHOLDER.sub(lambda match: spelled[match[1]], template.syntax)
+
+
+def _constant(leaf: Leaf, value: Immediate | Field) -> str:
+    if isinstance(value, Field):
+        return f"{'s' if value.signed else 'u'}{value.width}:{value.shift}/{value.word.bits}"
+    if value.origin is not None:
+        return f"{value.origin}{value.number:+}" if value.number else str(value.origin)
+    return str(const_from_bits(leaf.type, value.number & leaf.type.mask) if leaf.type.is_float else value.number)

@@ -1,0 +1,167 @@
+"""Compiles a module for a modelled CPU."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
+from kokan.codegen.assembly_writer import write_assembly
+from kokan.codegen.code import MachineFunction
+from kokan.codegen.constraints import meet_constraints
+from kokan.codegen.frames import Frame, Section
+from kokan.codegen.global_registers import GlobalVariables, ScalarGlobals, use_globals_directly
+from kokan.codegen.machine.description import pin
+from kokan.codegen.machine.target import Register, Target
+from kokan.codegen.options import TECHNIQUES, Options
+from kokan.codegen.packed_words import keep_words_in_registers
+from kokan.codegen.preparation import DynamicStack, give_phis_variables, lay_out, lower_switches, realign_slots
+from kokan.codegen.regalloc.block import BlockPlan
+from kokan.codegen.regalloc.checker import Checker
+from kokan.codegen.regalloc.coalescing import coalesce
+from kokan.codegen.regalloc.colouring import ColouringPlan, coalesce_conservatively
+from kokan.codegen.regalloc.interval import IntervalPlan, Techniques
+from kokan.codegen.regalloc.lifetimes import Lifetimes
+from kokan.codegen.regalloc.live_range import LiveRangePlan
+from kokan.codegen.regalloc.plan import Allocation
+from kokan.codegen.regalloc.ports import carry_out
+from kokan.codegen.regalloc.unlimited import UnlimitedPlan
+from kokan.codegen.scheduling import schedule
+from kokan.codegen.selection.selector import select_instructions
+from kokan.ir import ops
+from kokan.ir.clone import clone_module
+from kokan.ir.module import Function, Module
+from kokan.ir.types import INT_TYPES
+from kokan.ir.values import Value
+from kokan.runtime.linking import Runtime, referenced_symbols
+from kokan.runtime.lowering import lower_to_helpers
+from kokan.support.errors import KokanError, did_you_mean
+from kokan.support.graphs import strong_components
+from kokan.support.terminal import progress
+from kokan.transforms.copyprop import propagate_copies
+from kokan.transforms.declare import Context
+from kokan.transforms.lower_fields import expand_field_accesses
+from kokan.transforms.out_of_ssa import destruct_ssa
+from kokan.transforms.ssa import construct_ssa
+from kokan.transforms.utils.cfg_edit import jump_instead, remove_unreachable_blocks
+
+
+class Compiled(NamedTuple):
+    module: Module
+    target: Target
+    functions: dict[Function, list[Section]]
+
+    def __str__(self) -> str:
+        return write_assembly(*self)
+
+
+def compile_module(module: Module, target: Target, options: Options) -> Compiled:
+    runtime = Runtime(clone_module(module))
+    module = runtime.module
+    lower_to_helpers(runtime)
+    analyses, stack = ModuleAnalyses(module), DynamicStack(runtime)
+    for function in module.definitions():
+        _prepare(analyses.of(function), stack)
+    scalars = ScalarGlobals(module)
+    target = _with_pins(target, module, scalars, options.pins)
+    allocator = options.allocator or target.default_allocator
+    for function in module.definitions():
+        if allocator == "interval" and "packed-words" not in options.disabled:
+            keep_words_in_registers(analyses.of(function), target)
+
+    compiled = Compiled(module, target, {})
+    clobbers: dict[Value, frozenset[Register]] = {}
+    for function in progress(_callees_first(module), "function", options.show_progress):
+        code = MachineFunction(function, analyses.of(function), target)
+        cache = allocator != "block" and "globals" not in options.disabled
+        select(code, scalars, clobbers, cache_globals=cache, classes_by_use="classes-by-use" not in options.disabled)
+        checker = Checker(code) if options.check else None
+        allocation = allocate(code, allocator, options)
+        if checker:
+            checker.check(allocation)
+        frame = Frame(code, allocation)
+        clobbers[function] = frame.clobbers
+        sections = compiled.functions[function] = frame.sections()
+        for section in sections if "scheduling" not in options.disabled else ():
+            section.lines[:] = schedule(section.lines)
+    return compiled
+
+
+def _prepare(analyses: Analyses, stack: DynamicStack) -> None:
+    function = analyses.function
+    remove_unreachable_blocks(analyses)
+    construct_ssa(function, Context(analyses))
+    propagate_copies(function)
+    lower_switches(function)
+    for block in function.blocks:
+        if len(block.successors()) == 1:
+            jump_instead(block, block.terminator.blocks[0])
+    stack.lower(function)
+    realign_slots(function)
+    analyses.invalidate(Changed.CFG)
+
+
+def select(
+    code: MachineFunction,
+    scalars: ScalarGlobals,
+    clobbers: dict[Value, frozenset[Register]],
+    *,
+    cache_globals: bool,
+    classes_by_use: bool,
+) -> None:
+    """From prepared IR to machine code in normal form."""
+    shapes = [(op, (type,)) for op in (ops.LOAD_FIELD, ops.STORE_FIELD) for type in INT_TYPES.values()]
+    if not all(shape in code.target.templates for shape in shapes):
+        expand_field_accesses(code.function)
+    propagate_copies(code.function)
+    give_phis_variables(code.analyses)
+    lay_out(code.analyses)
+    select_instructions(code, GlobalVariables(code, scalars, cache_globals), clobbers)
+    use_globals_directly(code)
+    code.analyses.invalidate(Changed.INSTRUCTIONS)
+    destruct_ssa(code.function, Context(code.analyses))
+    meet_constraints(code, by_use=classes_by_use)
+
+
+def allocate(code: MachineFunction, allocator: str, options: Options) -> Allocation:
+    (coalesce_conservatively if allocator == "colouring" else coalesce)(code)
+    if allocator == "interval":
+        techniques = Techniques(*(name not in options.disabled for name in TECHNIQUES[:3]))
+        return carry_out(IntervalPlan(code, techniques, options.annotate))
+    plans = {"block": BlockPlan, "live-range": LiveRangePlan, "colouring": ColouringPlan, "unlimited": UnlimitedPlan}
+    return carry_out(plans[allocator](Lifetimes(code)))
+
+
+def _callees_first(module: Module) -> list[Function]:
+    """A caller then knows which registers its callee really changes, and may keep values in the others."""
+    callees = {
+        function: [s for s in referenced_symbols(function) if isinstance(s, Function) and s.blocks]
+        for function in module.definitions()
+    }
+    return [function for component in strong_components(callees, callees) for function in component]
+
+
+def _with_pins(target: Target, module: Module, scalars: ScalarGlobals, pins: Sequence[str]) -> Target:
+    target = replace(target, pinned={n: r for n, r in target.pinned.items() if n in module.globals})
+    for name, _, spelled in (request.removeprefix("@").partition("=") for request in pins):
+        if name not in module.globals or name in target.pinned:
+            fault = "it is pinned already" if name in target.pinned else "there is no such global"
+            raise KokanError(f"cannot pin @{name}: {fault}{did_you_mean(name, module.globals.keys() - {name})}")
+        type = scalars.types.get(module.globals[name])
+        usable = [r for r in target.pinnable if type is None or r.kind.is_float == type.is_float]
+        usable.sort(key=lambda register: type is not None and register.kind is not target.class_for[type])
+        register = target.registers.get(spelled) if spelled else next(iter(usable), None)
+        try:
+            if register is None:
+                raise ValueError(f"{target.name} has no register {spelled or 'left to pin it to'}")
+            target = pin(target, name, register)
+        except ValueError as fault:
+            raise KokanError(f"cannot pin @{name}: {fault}") from None
+    for name, register in target.pinned.items():
+        type = scalars.types.get(module.globals[name])
+        if type is None:
+            raise KokanError(f"cannot pin @{name}: it must be a scalar whose address is never taken")
+        if type.is_float != register.kind.is_float:
+            raise KokanError(f"cannot pin @{name}: {register} cannot hold an {type}")
+    return target

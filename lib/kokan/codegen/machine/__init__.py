@@ -1,0 +1,1 @@
+"""Machine descriptions: what they hold, and how they are read and checked."""

@@ -1,0 +1,213 @@
+"""Loads a machine description. docs/targets.md gives the format."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import zip_longest
+from typing import Final
+
+from kokan.codegen.machine.instruction_set import InstructionSet, cycles
+from kokan.codegen.machine.target import Control, Convention, Register, RegisterClass, Target
+from kokan.codegen.options import ALLOCATORS
+from kokan.codegen.selection.completeness import missing_operation
+from kokan.ir.types import TYPES, Type
+from kokan.support.errors import UsageError, did_you_mean
+from kokan.support.yaml_nodes import Node, read_yaml
+
+_SHIPPED: Final = os.path.join(os.path.dirname(os.path.dirname(__file__)), "targets")
+_REQUIRED: Final = ("name", "registers", "stack-pointer", "convention", "operands", "control", "instructions")
+_OPTIONAL: Final = ("description", "extends", "allocator", "reserved", "pinnable", "pinned", "modes", "expansions")
+
+
+def shipped_targets() -> list[str]:
+    return sorted(name.removesuffix(".yaml") for name in os.listdir(_SHIPPED))
+
+
+def load_target(reference: str) -> Target:
+    """By the name of a target that ships with Kokan, or by the path of a description."""
+    if reference in shipped_targets():
+        return _shipped(reference)
+    if not (reference.endswith((".yaml", ".yml")) or os.path.exists(reference)):
+        known = [*shipped_targets(), "llvm", "object", "native"]
+        raise UsageError(f"unknown target '{reference}'{did_you_mean(reference, known)}")
+    return _Loader(read_yaml(reference)).load(os.path.abspath(reference))
+
+
+@cache
+def _shipped(name: str) -> Target:
+    return _Loader(read_yaml(os.path.join(_SHIPPED, f"{name}.yaml"))).load(name)
+
+
+def limit_registers(target: Target, count: int) -> Target:
+    """Leaves `count` registers to allocate in each class, saved by caller and callee in turn."""
+    convention, gone = target.convention, set()
+    for kind, registers in target.allocatable.items():
+        essential = [r for r in registers if r in (convention.result[kind], convention.callee_address)]
+        least = max(len(essential), target.registers_needed(kind))
+        if count < least:
+            raise UsageError(f"{target.name} needs at least {least} registers of the class '{kind.name}'")
+        rest = sorted((r for r in registers if r not in essential), key=lambda r: r not in convention.arguments[kind])
+        by_saver = ([r for r in rest if (r in convention.callee_saved) is callee] for callee in (False, True))
+        in_turn = [register for pair in zip_longest(*by_saver) for register in pair if register]
+        gone.update(in_turn[count - len(essential) :])
+    return replace(target.without(gone), register_limit=count)
+
+
+def pin(target: Target, name: str, register: Register) -> Target:
+    """Raises ValueError if the register cannot be spared."""
+    if register not in target.pinnable:
+        raise ValueError(f"{register} is not one of the free 'pinnable' registers of {target.name}")
+    if len(target.allocatable[register.kind]) <= target.registers_needed(register.kind):
+        raise ValueError(f"pinning {register} leaves too few registers of the class '{register.kind.name}'")
+    return replace(target.without({register}), pinned={**target.pinned, name: register})
+
+
+class _Loader:
+    def __init__(self, root: Node) -> None:
+        self.root = root
+        self.sections = self._with_base(root)
+        self.classes: dict[str, RegisterClass] = {}
+        self.class_for: dict[Type, RegisterClass] = {}
+        self.registers: dict[str, Register] = {}
+
+    def _with_base(self, root: Node) -> dict[str, Node]:
+        """A description may extend a shipped one: it adds instructions, and replaces other sections."""
+        if "extends" not in root.mapping():
+            return root.fields(_REQUIRED, _OPTIONAL)
+        own = root.fields(["name"], _REQUIRED + _OPTIONAL)
+        name = own["extends"].text()
+        if name not in shipped_targets():
+            raise own["extends"].error(f"unknown target '{name}'{did_you_mean(name, shipped_targets())}")
+        base = read_yaml(os.path.join(_SHIPPED, f"{name}.yaml")).mapping()
+        for key in own.keys() & base.keys() & {"instructions", "expansions"}:
+            own[key].value = base[key].sequence() + own[key].sequence()
+        return base | own
+
+    def load(self, reference: str) -> Target:
+        sections = self.sections
+        self._register_classes(sections["registers"])
+        stack_pointer = self._register(sections["stack-pointer"])
+        if stack_pointer.kind.is_float:
+            raise sections["stack-pointer"].error("the stack pointer must be an integer register")
+        convention = self._convention(sections["convention"], stack_pointer)
+        instructions = InstructionSet(sections, self.classes)
+        control = sections["control"].fields(["call", "ret", "jump"])
+        allocator = sections["allocator"].text() if "allocator" in sections else "colouring"
+        if allocator not in ALLOCATORS:
+            raise sections["allocator"].error(f"unknown allocator '{allocator}'{did_you_mean(allocator, ALLOCATORS)}")
+        target = Target(
+            sections["name"].text(),
+            reference,
+            list(self.classes.values()),
+            self.class_for,
+            self.registers,
+            stack_pointer,
+            convention,
+            instructions.templates,
+            instructions.expansions,
+            *(_control(control[key]) for key in ("call", "ret", "jump")),
+            {kind: [r for r in kind.registers if r is not stack_pointer] for kind in self.classes.values()},
+            self._spare(sections.get("pinnable"), convention, stack_pointer),
+            allocator,
+        )
+        if reserved := sections.get("reserved"):
+            target = target.without(set(self._spare(reserved, convention._replace(arguments={}), stack_pointer)))
+        self._validate(target)
+        for name, node in (sections["pinned"].mapping() if "pinned" in sections else {}).items():
+            try:
+                target = pin(target, name, self._register(node))
+            except ValueError as fault:
+                raise node.error(str(fault)) from None
+        return target
+
+    def _validate(self, target: Target) -> None:
+        for kind, registers in target.allocatable.items():
+            if len(registers) < (needed := target.registers_needed(kind)):
+                culprit = self.sections.get("reserved") or self.sections["registers"].mapping()[kind.name]
+                raise culprit.error(
+                    f"too few registers: one instruction may need {needed} of the class '{kind.name}', "
+                    f"and {len(registers)} can be allocated"
+                )
+        if missing := missing_operation(target):
+            raise self.sections["instructions"].error(f"no pattern covers {missing}")
+
+    def _register_classes(self, section: Node) -> None:
+        for class_name, node in section.mapping().items():
+            entry = node.fields(["names", "holds"])
+            types = [self._unclaimed_type(item) for item in entry["holds"].sequence()]
+            if len({type.is_float for type in types}) != 1:
+                raise entry["holds"].error("a class holds either some integer types or some float types")
+            kind = self.classes[class_name] = RegisterClass(class_name, types[0].is_float)
+            self.class_for.update(dict.fromkeys(types, kind))
+            for name, item in _names(entry["names"]):
+                if name in self.registers or not re.fullmatch(r"[%A-Za-z_][\w%]*", name):
+                    raise item.error(f"the register '{name}' needs a name of its own that starts with a letter")
+                kind.registers.append(self.registers.setdefault(name, Register(name, kind)))
+        for type in TYPES.values():
+            if type not in self.class_for:
+                raise section.error(f"no register class holds {type}")
+
+    def _unclaimed_type(self, node: Node) -> Type:
+        type = TYPES.get(node.text())
+        if type is None or type in self.class_for:
+            raise node.error(f"'{node.text()}' is not a type, or another class holds it already")
+        return type
+
+    def _register(self, node: Node, name: str | None = None) -> Register:
+        name = name or node.text()
+        if name not in self.registers:
+            raise node.error(f"unknown register '{name}'{did_you_mean(name, self.registers)}")
+        return self.registers[name]
+
+    def _list(self, node: Node, taken: Sequence[Register], kind: RegisterClass | None = None) -> list[Register]:
+        registers: list[Register] = []
+        for name, item in _names(node):
+            register = self._register(item, name)
+            if register in registers or register in taken:
+                raise item.error(f"the register '{name}' already has a role that rules this one out")
+            if kind not in (None, register.kind):
+                raise item.error(f"the register '{name}' is not of this class")
+            registers.append(register)
+        return registers
+
+    def _convention(self, node: Node, stack_pointer: Register) -> Convention:
+        entry = node.fields(["arguments", "result", "callee-address", "callee-saved"])
+        saved = self._list(entry["callee-saved"], [stack_pointer])
+        taken = [stack_pointer, *saved]
+        addresses = self._list(entry["callee-address"], taken)
+        if len(addresses) != 1 or addresses[0].kind.is_float:
+            raise entry["callee-address"].error("expected one integer register")
+        arguments, result = {}, {}
+        for name, kind in self.classes.items():
+            arguments[kind] = self._list(entry["arguments"].fields(self.classes)[name], taken + addresses, kind)
+            results = self._list(entry["result"].fields(self.classes)[name], taken, kind)
+            if len(results) != 1:
+                raise entry["result"].error("expected one register for each class")
+            result[kind] = results[0]
+        return Convention(arguments, result, addresses[0], frozenset(saved))
+
+    def _spare(self, node: Node | None, convention: Convention, stack_pointer: Register) -> list[Register]:
+        taken = [stack_pointer, convention.callee_address, *convention.result.values()]
+        taken += [register for registers in convention.arguments.values() for register in registers]
+        return self._list(node, taken) if node else []
+
+
+def _names(node: Node) -> list[tuple[str, Node]]:
+    """`r0..r3` stands for four names."""
+    names = []
+    for item in [node] if isinstance(node.value, str) else node.sequence():
+        run = re.fullmatch(r"(\D+)(\d{1,3})\.\.\1(\d{1,3})", item.text())
+        spelled = [f"{run[1]}{n}" for n in range(int(run[2]), int(run[3]) + 1)] if run else [item.text()]
+        names += [(name, item) for name in spelled]
+    return names
+
+
+def _control(node: Node) -> Control:
+    entry = node.fields(["asm"], ["cost"])
+    if not re.fullmatch(r"\w[\w.]*", entry["asm"].text()):
+        raise entry["asm"].error("expected a mnemonic alone")
+    return Control(entry["asm"].text(), cycles(entry, "cost", 1))

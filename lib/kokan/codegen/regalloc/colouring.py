@@ -1,0 +1,159 @@
+"""Graph colouring (Chaitin; Briggs, Cooper and Torczon).
+
+Coalesces copies conservatively, simplifies, pushes spill candidates optimistically, and selects
+colours with a bias towards those that spare a move. A constant is made afresh rather than spilled.
+A spilled variable stays in the graph as a point at each reference, and the register manager writes
+its loads and stores, skipping those that a tree subgraph makes needless.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from heapq import heapify, heappop, heappush
+from typing import Final
+
+from kokan.codegen.code import SYNC, MachineFunction
+from kokan.codegen.machine.target import Register
+from kokan.codegen.regalloc.coalescing import candidate_copies, rename
+from kokan.codegen.regalloc.lifetimes import Lifetimes, Span
+from kokan.codegen.regalloc.merits import Savings, register_costs
+from kokan.codegen.regalloc.occupancy import Occupancy
+from kokan.codegen.regalloc.plan import Plan
+from kokan.ir.module import Block
+from kokan.ir.values import Value, Var
+from kokan.support.graphs import UnionFind
+
+_ROUNDS: Final = 2
+_Graph = dict[Value, set[Value]]
+
+
+def coalesce_conservatively(code: MachineFunction) -> None:
+    """Briggs's test or George's shows that a merge cannot make the graph harder to colour."""
+    copies = candidate_copies(code)
+    graph = _interference(code, Lifetimes(code).spans) if copies else {}
+    merged: UnionFind[Value] = UnionFind()
+    for pair in copies:
+        small, large = sorted(map(merged.find, pair), key=lambda node: len(graph[node]))
+        colours = len(code.target.allocatable[code.class_of[small]])
+        if small is large or small in graph[large]:
+            continue
+        george = all(n in graph[large] or len(graph[n]) < colours for n in graph[small])
+        if george or _briggs(graph, small, large, colours):
+            merged.merge(large, small)
+            for neighbour in graph.pop(small):
+                graph[neighbour].remove(small)
+                graph[neighbour].add(large)
+                graph[large].add(neighbour)
+    rename(code, merged)
+
+
+def _briggs(graph: _Graph, a: Value, b: Value, colours: int) -> bool:
+    significant = set()
+    for own, other in ((a, b), (b, a)):
+        for neighbour in graph[own]:
+            if len(graph[neighbour]) - (neighbour in graph[other]) >= colours:
+                significant.add(neighbour)
+                if len(significant) >= colours:
+                    return False
+    return True
+
+
+def _interference(code: MachineFunction, spans: Mapping[Value, list[Span]]) -> _Graph:
+    graph: _Graph = {node: set() for node in spans}
+    for kind in code.target.classes:
+        own = [(start, end, node) for node in spans if code.class_of[node] is kind for start, end in spans[node]]
+        own.sort(key=lambda entry: entry[0])
+        live: set[Value] = set()
+        endings: list[tuple[int, int]] = []
+        for number, (start, end, node) in enumerate(own):
+            while endings and endings[0][0] <= start:
+                live.discard(own[heappop(endings)[1]][2])
+            graph[node] |= live
+            for other in live:
+                graph[other].add(node)
+            live.add(node)
+            heappush(endings, (end, number))
+    return graph
+
+
+class ColouringPlan(Plan):
+    def __init__(self, lifetimes: Lifetimes) -> None:
+        super().__init__(lifetimes)
+        self._cost: dict[Value, float] = dict.fromkeys(lifetimes.spans, 0.0)
+        self._references: dict[Value, list[Span]] = {}
+        self._weigh_references()
+        spans = dict(lifetimes.spans)
+        for _ in range(_ROUNDS):
+            self._colours: dict[Value, Register] = {}
+            graph = _interference(self.code, spans)
+            spilled = self._select(self._simplify(graph, spans), graph, spans)
+            if not spilled:
+                break
+            for variable in spilled:
+                del spans[variable]
+                for reference in self._references.get(variable, ()):
+                    point = Var("", variable.type)
+                    spans[point], self.code.class_of[point] = [reference], self.code.class_of[variable]
+        for variable, register in self._colours.items():
+            if variable in lifetimes.spans:
+                self.occupancy.setdefault(register, Occupancy()).add(variable, spans[variable])
+
+    def fixed_in(self, block: Block) -> Mapping[Value, Register]:
+        return self._colours
+
+    def _weigh_references(self) -> None:
+        lifetimes = self.lifetimes
+        for block, saved in Savings(lifetimes).of.items():
+            for variable, amount in saved.items():
+                self._cost[variable] = self._cost.get(variable, 0) + amount
+            for index, instr in enumerate(block.instrs):
+                point = lifetimes.start[block] + 2 * index + 2
+                for variable in dict.fromkeys(() if instr.op is SYNC else instr.args):
+                    self._references.setdefault(variable, []).append((point, point + 1))
+                if instr.dest is not None:
+                    self._references.setdefault(instr.dest, []).append((point + 1, point + 2))
+                    local = instr.dest not in lifetimes.liveness.number and instr.dest not in self.code.recipes
+                    if local and type(instr.dest) is Var:
+                        self._cost[instr.dest] += 2 * lifetimes.frequency[block]
+
+    def _simplify(self, graph: _Graph, spans: dict[Value, list[Span]]) -> list[Value]:
+        """The order to colour in, last first. The cheapest go first, so that the dearest choose first."""
+        allocatable, class_of = self.code.target.allocatable, self.code.class_of
+        nodes = list(graph)
+        number = {node: index for index, node in enumerate(nodes)}
+        spare = {node: len(allocatable[class_of[node]]) - len(graph[node]) for node in nodes}
+
+        def spill_cost(node: Value) -> float:
+            is_point = sum(end - start for start, end in spans[node]) <= 2
+            return float("inf") if is_point else self._cost[node] / len(graph[node])
+
+        easy = [(self._cost.get(node, 0), number[node]) for node in nodes if spare[node] > 0]
+        hard = sorted(((spill_cost(node), number[node]) for node in nodes if spare[node] <= 0), reverse=True)
+        heapify(easy)
+        removed: dict[Value, None] = {}
+        while easy or hard:
+            node = nodes[heappop(easy)[1] if easy else hard.pop()[1]]
+            if node not in removed:
+                removed[node] = None
+                for neighbour in graph[node]:
+                    spare[neighbour] += 1
+                    if spare[neighbour] == 1:
+                        heappush(easy, (self._cost.get(neighbour, 0), number[neighbour]))
+        return list(removed)
+
+    def _select(self, order: list[Value], graph: _Graph, spans: dict[Value, list[Span]]) -> list[Value]:
+        """Returns the variables that got no colour, or only one that costs more than memory would."""
+        colours, spilled = self._colours, []
+        in_use: set[Register] = set()
+        for node in reversed(order):
+            costs = register_costs(self.lifetimes, node, spans[node], colours, in_use)
+            for neighbour in graph[node]:
+                if neighbour in colours:
+                    costs.pop(colours[neighbour], None)
+            best = min(costs, key=costs.__getitem__, default=None)
+            if best is not None and (node not in self._cost or costs[best] <= self._cost[node]):
+                colours[node] = best
+                in_use.add(best)
+            elif node in self._cost:
+                spilled.append(node)
+        return spilled

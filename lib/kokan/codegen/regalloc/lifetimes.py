@@ -1,0 +1,182 @@
+"""Where each variable of machine code needs a register, as spans of numbered points.
+
+An instruction reads at an even point and writes at the next, so its result can take the register of
+an operand that dies in it.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import accumulate
+from typing import Protocol, TypeAlias
+
+from kokan.analysis.cfg import Cfg
+from kokan.analysis.dataflow import Direction, gen_kill, solve
+from kokan.analysis.frequency import Frequencies
+from kokan.analysis.liveness import Liveness
+from kokan.analysis.loops import Loops
+from kokan.codegen.code import SYNC, CallSite, MachineFunction
+from kokan.codegen.machine.target import Register
+from kokan.ir import ops
+from kokan.ir.module import Block
+from kokan.ir.values import Value, Var
+from kokan.support.bits import bit_set, members
+
+Span: TypeAlias = tuple[int, int]  # the end is not included
+
+
+class LiveSets(Protocol):
+    number: dict[Value, int]
+    variables: list[Var]
+    live_in: dict[Block, int]
+    live_out: dict[Block, int]
+
+
+class Lifetimes:
+    """`liveness` says whose value is still needed; `resident_in`, who should be in a register for it.
+
+    They differ for globals, whose ranges are trimmed to run from the first reference to the last.
+    """
+
+    def __init__(self, code: MachineFunction, order: Sequence[Block] = (), liveness: LiveSets | None = None) -> None:
+        self.code = code
+        self.cfg, self.frequency = code.analyses.get(Cfg), code.analyses.get(Frequencies).of_block
+        self.liveness = liveness or code.analyses.get(Liveness)
+        self.order = order or code.function.blocks
+        variables = self.liveness.variables
+        allocated = bit_set(n for n, v in enumerate(variables) if type(v) is Var and v not in code.globals)
+        trimmed = self._trim_globals() if code.globals else dict.fromkeys(self.order, 0)
+        self._resident = {b: self.liveness.live_in[b] & allocated | trimmed[b] for b in self.order}
+        sizes = accumulate((2 * len(block.instrs) + 2 for block in self.order), initial=0)
+        self.start = dict(zip(self.order, sizes, strict=False))  # its first instruction reads two points on
+
+    def is_in(self, live: int, variable: Value) -> bool:
+        number = self.liveness.number.get(variable)
+        return number is not None and bool(live >> number & 1)
+
+    def resident_in(self, block: Block) -> list[Var]:
+        return [self.liveness.variables[number] for number in members(self._resident[block])]
+
+    def is_resident(self, variable: Value, block: Block) -> bool:
+        return self.is_in(self._resident[block], variable)
+
+    def end(self, block: Block) -> int:
+        return self.start[block] + 2 * len(block.instrs) + 2
+
+    def _trim_globals(self) -> dict[Block, int]:
+        number, globals = self.liveness.number, self.code.globals
+        bit = {variable: 1 << number[variable] for variable in globals if variable in number}
+        reads, overwrites, holds, forgets = ({block: 0 for block in self.order} for _ in range(4))
+        for block in self.order:
+            for instr in block.instrs:
+                lost = sum(bit.get(v, 0) for v in instr.attr) if instr.op is SYNC else 0
+                read = 0 if instr.op is SYNC else sum({bit.get(v, 0) for v in instr.args})
+                assigned = bit.get(instr.dest, 0) if instr.dest else 0
+                reads[block] |= read & ~overwrites[block]
+                overwrites[block] |= lost | assigned
+                holds[block] = holds[block] & ~lost | read | assigned
+                forgets[block] |= lost
+        # A loop that no call interrupts keeps a global from its first trip on, and stores it at the end.
+        throughout = dict.fromkeys(self.order, 0)
+        for loop in self.code.analyses.get(Loops).outer_first:
+            referenced = lost = 0
+            for block in loop.blocks:
+                referenced, lost = referenced | holds[block], lost | forgets[block]
+            throughout[loop.header] = referenced & ~lost
+        keep = gen_kill(holds, forgets)
+        held = solve(self.cfg, Direction.FORWARD, lambda b, h: keep(b, h | throughout[b]), all_paths=sum(bit.values()))
+        wanted = solve(self.cfg, Direction.BACKWARD, gen_kill(reads, overwrites)).at_entry
+        return {block: (held.at_entry[block] | throughout[block]) & wanted[block] for block in self.order}
+
+    @cached_property
+    def spans(self) -> dict[Value, list[Span]]:
+        spans: dict[Value, list[Span]] = {}
+        ends: dict[Value, int] = {}
+        variables, below = self.liveness.variables, 0
+        for block in reversed(self.order):
+            out = 0
+            for successor in self.cfg.successors[block]:
+                out |= self._resident[successor]
+            point = self.end(block)
+            for number in members(out ^ below):
+                variable = variables[number]
+                if out >> number & 1:
+                    ends[variable] = point
+                elif variable in ends:
+                    spans.setdefault(variable, []).append((point, ends.pop(variable)))
+            for instr in reversed(block.instrs):
+                point -= 2
+                for value in instr.attr if instr.op is SYNC else (instr.dest,):
+                    if type(value) is Var and (value in ends or value is instr.dest):
+                        spans.setdefault(value, []).append((point + 1, ends.pop(value, point + 2)))
+                for value in () if instr.op is SYNC else instr.args:
+                    if type(value) is Var:
+                        ends.setdefault(value, point + 1)
+            below = self._resident[block]
+            for value in self.code.globals:
+                if self.is_in(below, value):
+                    ends.setdefault(value, point)
+                elif value in ends:  # it is loaded in this block
+                    spans.setdefault(value, []).append((point, ends.pop(value)))
+        for value, end in ends.items():
+            spans.setdefault(value, []).append((0, end))
+        for own in spans.values():
+            own.reverse()
+        return spans
+
+    def spans_between(self, variable: Value, start: int, end: int) -> list[Span]:
+        spans = self.spans.get(variable, [])
+        first, last = bisect_right(spans, start, key=lambda span: span[1]), bisect_left(spans, (end, 0))
+        return [(max(a, start), min(b, end)) for a, b in spans[first:last]]
+
+    def spans_within(self, variable: Value, block: Block) -> list[Span]:
+        """Its whole life if that is short, and otherwise the part in the block."""
+        spans = self.spans.get(variable, [])
+        return spans if len(spans) <= 4 else self.spans_between(variable, self.start[block], self.end(block))
+
+    @cached_property
+    def _calls(self) -> tuple[list[int], dict[Register, list[float]]]:
+        calls = [
+            (self.start[block] + 2 * index + 2, self.frequency[block], instr.attr.clobbers)
+            for block in self.order
+            for index, instr in enumerate(block.instrs)
+            if instr.op is ops.CALL
+        ]
+        totals = {
+            register: list(accumulate((weight * (register in own) for _, weight, own in calls), initial=0.0))
+            for register in self.code.target.caller_saved
+        }
+        return [point for point, _, _ in calls], totals
+
+    def calls_across(self, spans: Iterable[Span]) -> dict[Register, float]:
+        """How often calls within the spans overwrite each register that they do."""
+        points, totals = self._calls
+        weights: dict[Register, float] = {}
+        for start, end in spans if points else ():
+            first, last = bisect_left(points, start), bisect_left(points, end - 1)
+            for register, total in totals.items() if first < last else ():
+                if total[last] != total[first]:
+                    weights[register] = weights.get(register, 0) + total[last] - total[first]
+        return weights
+
+    @cached_property
+    def hints(self) -> dict[Value, dict[Value, float]]:
+        """How many moves a variable saves by being in a given register, or in that of another variable."""
+        hints: dict[Value, dict[Value, float]] = {v: {r: 1.0} for v, r in self.code.arrives_in.items()}
+        for block in self.order:
+            for instr in block.instrs:
+                site: CallSite = instr.attr
+                pairs: Iterable[tuple[Value | None, Value | None]] = ()
+                if instr.op is ops.CALL:
+                    pairs = zip((*instr.args, instr.dest), (*site.registers, site.result), strict=True)
+                elif instr.op is ops.RET:
+                    pairs = zip(instr.args, instr.attr, strict=True)
+                elif instr.op is ops.COPY and instr.dest is not instr.args[0]:
+                    pairs = ((instr.dest, instr.args[0]), (instr.args[0], instr.dest))
+                for variable, partner in pairs:
+                    if variable and partner:
+                        own = hints.setdefault(variable, {})
+                        own[partner] = own.get(partner, 0) + self.frequency[block]
+        return hints

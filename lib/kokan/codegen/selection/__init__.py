@@ -1,0 +1,1 @@
+"""Instruction selection, driven by a target's patterns."""

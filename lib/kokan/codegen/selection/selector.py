@@ -1,0 +1,141 @@
+"""Turns a prepared function in SSA form into machine code, still in SSA form."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from kokan.analysis.cfg import Cfg
+from kokan.analysis.frequency import Frequencies
+from kokan.analysis.manager import Changed
+from kokan.codegen.code import SYNC, CallSite, MachineFunction
+from kokan.codegen.global_registers import GlobalVariables
+from kokan.codegen.machine.target import Area, Immediate, Register
+from kokan.codegen.selection.covering import Coverer, Node, Tree, constant_tree
+from kokan.codegen.selection.trees import TreeGrower, machine_type
+from kokan.ir import ops
+from kokan.ir.module import Block, Function, Instr, copy
+from kokan.ir.types import I64
+from kokan.ir.values import Value, Var
+
+
+def select_instructions(
+    code: MachineFunction, in_registers: GlobalVariables, clobbers: Mapping[Value, frozenset[Register]]
+) -> None:
+    """`clobbers` has the registers that each function compiled so far may change."""
+    _Selector(code, in_registers, clobbers).run()
+    code.analyses.invalidate(Changed.INSTRUCTIONS)
+
+
+class _Selector:
+    """Works from the last instruction to the first, so a value is selected only if it is wanted."""
+
+    def __init__(
+        self, code: MachineFunction, in_registers: GlobalVariables, clobbers: Mapping[Value, frozenset[Register]]
+    ) -> None:
+        self.code, self.function, self.target = code, code.function, code.target
+        self.in_registers, self.clobbers = in_registers, clobbers
+        self.caller_saved = self.target.caller_saved
+        self.coverer = Coverer(self.target)
+        accesses = {instr for instr in self.function.instructions() if in_registers.accessed_by(instr)}
+        self.grower = TreeGrower(code.analyses, self.coverer, accesses)
+        self.wanted: set[Value] = {arg for b in self.function.blocks for phi in b.phis for arg in phi.args}
+        self.output: list[Instr] = []
+        blocks = self.function.blocks
+        self.following = dict(zip(blocks, blocks[1:], strict=False))
+
+    def run(self) -> None:
+        selected = {block: self._block(block) for block in reversed(self.code.analyses.get(Cfg).order)}
+        for block, instrs in selected.items():
+            block.instrs = instrs
+        self._parameters()
+
+    def _block(self, block: Block) -> list[Instr]:
+        self.grower.enter(block)
+        backwards: list[Instr] = []
+        for instr in reversed(block.instrs):
+            if instr.op.effect or instr.dest in self.wanted or (instr.op.traps and not self.grower.uses[instr.result]):
+                self.output = []
+                self.grower.start(instr)
+                self._instruction(instr, block)
+                made = set()
+                for new in self.output:
+                    new.position = instr.position
+                    self.wanted.update(arg for arg in new.args if arg not in made)
+                    made.add(new.dest)
+                backwards += reversed(self.output)
+        return backwards[::-1]
+
+    def _emit(self, node: Node, dest: Var | None = None) -> Var | None:
+        return self.coverer.emit(node, self.output, lambda type: self.function.new_var("t", type), dest)
+
+    def _register_with(self, value: Value) -> Var:
+        variable = self._emit(self.grower.in_register(value))
+        assert variable is not None
+        return variable
+
+    def _instruction(self, instr: Instr, block: Block) -> None:
+        op = instr.op
+        if variable := self.in_registers.accessed_by(instr):
+            pair = (instr.dest, variable) if instr.dest else (variable, self._register_with(instr.args[1]))
+            self.output.append(copy(*pair))
+        elif op is ops.CALL:
+            self._call(instr)
+        elif op is ops.BRANCH:
+            self._branch(instr, block)
+        elif op is ops.JUMP:
+            self.output.append(instr)
+        elif op.terminates:
+            results: list[Value] = [self._register_with(value) for value in instr.args]
+            self._sync(self.in_registers.cached, [])
+            self.output.append(Instr(ops.RET, None, results, tuple(self.target.result_register(v.type) for v in instr.args)))
+        else:
+            node = self.grower.tree(instr)
+            self._emit(constant_tree(node, instr.result.type) if isinstance(node, Immediate) else node, instr.dest)
+
+    def _branch(self, instr: Instr, block: Block) -> None:
+        """The second target is the one to fall through to, or else the less likely."""
+        frequency = self.code.analyses.get(Frequencies).of_edge
+        taken, other = instr.blocks
+        following = self.following.get(block)
+        turn = following is taken or (following is not other and frequency[block, taken] < frequency[block, other])
+        self._emit(self.grower.condition(instr.args[0], not turn))
+        self.output[-1].op, self.output[-1].blocks = ops.BRANCH, (other, taken) if turn else (taken, other)
+
+    def _on_stack(self, offset: Immediate) -> Node:
+        return Tree(ops.ADD, (I64,), self.target.stack_pointer, offset)
+
+    def _sync(self, variables: list[Var], changed: list[Var]) -> None:
+        if variables:
+            self.output.append(Instr(SYNC, None, list(variables), tuple(changed)))
+
+    def _call(self, instr: Instr) -> None:
+        target, (callee, *arguments) = self.target, instr.args
+        types = tuple(argument.type for argument in arguments)
+        passed: dict[Register, Value] = {}
+        for argument, place in zip(arguments, target.argument_places(types), strict=True):
+            if isinstance(place, Register):
+                passed[place] = argument
+            else:
+                stored = self.grower.operand(argument)
+                self._emit(Tree(ops.STORE, (machine_type(argument.type),), self._on_stack(Immediate(place)), stored))
+                self.code.outgoing_bytes = max(self.code.outgoing_bytes, place + 8)
+        direct = callee if isinstance(callee, Function) else None
+        if direct is None:
+            passed[target.convention.callee_address] = callee
+        args: list[Value] = [self._register_with(value) for value in passed.values()]
+        self._sync(*self.in_registers.touched_by(instr))
+        result = target.result_register(instr.attr.result) if instr.attr.result else None
+        changed = self.clobbers.get(callee, self.caller_saved).union(passed, [result] if result else [])
+        site = CallSite(direct, instr.attr, types, tuple(passed), result, changed)
+        self.output.append(Instr(ops.CALL, instr.dest, args, site))
+
+    def _parameters(self) -> None:
+        function, self.output = self.function, []
+        for param, place in zip(function.params, self.target.argument_places(function.signature.params), strict=True):
+            if isinstance(place, Register):
+                self.code.arrives_in[param] = place
+            elif param in self.wanted:
+                address = self._on_stack(Immediate(place, Area.INCOMING))
+                self._emit(Tree(ops.LOAD, (machine_type(param.type),), address), param)
+        function.entry.instrs[:0] = self.output
+        function.params = [param for param in function.params if param in self.code.arrives_in]

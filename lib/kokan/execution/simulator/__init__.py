@@ -1,0 +1,22 @@
+"""The simulator: it lifts assembly to Kokan IR, and runs that on either engine."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from kokan.execution.engines import Invocation, Outcome, launch
+from kokan.execution.meter import Meter
+from kokan.execution.simulator.assembler import assemble
+from kokan.execution.simulator.lifter import lift
+from kokan.runtime.linking import Runtime
+from kokan.support.files import Source
+
+COUNTS: Final = ("instructions", "cycles", "loads", "stores", "moves", "spills")
+
+
+def simulate(source: Source, invocation: Invocation, *, trace: bool = False, target: str | None = None) -> Outcome:
+    program = assemble(source, target)
+    runtime = Runtime(program.module)
+    meter = Meter(runtime, invocation.step_limit)
+    lift(program, runtime, meter if invocation.count or invocation.step_limit else None, trace)
+    return Outcome(*launch(runtime, meter, invocation), counts=meter.counts(COUNTS) if invocation.count else None)

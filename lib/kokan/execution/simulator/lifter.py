@@ -1,0 +1,213 @@
+"""Lifts machine code to Kokan IR, by reading each instruction's pattern as its meaning."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+
+from kokan.codegen.code import CallSite, Encoding
+from kokan.codegen.machine.patterns import operand_types, result_type
+from kokan.codegen.machine.target import EXTRACT, INSERT, Immediate, Leaf, Operand, Pattern, Register
+from kokan.codegen.preparation import STACK_ALIGNMENT
+from kokan.codegen.scheduling import issue_cycles
+from kokan.execution.meter import Meter
+from kokan.execution.simulator.assembler import Program, Routine, Statement
+from kokan.execution.simulator.machine_state import STACK_MARGIN, MachineState, Registers
+from kokan.ir import ops
+from kokan.ir.builder import Builder
+from kokan.ir.module import Block, Function, Instr
+from kokan.ir.types import I1, I64, PTR, Field, Signature, Type
+from kokan.ir.values import Symbol, Value, const, const_from_bits
+from kokan.runtime.linking import Runtime
+from kokan.runtime.lowering import trap_if
+from kokan.transforms.lower_fields import extract, insert
+from kokan.transforms.utils.cfg_edit import zero_unassigned_variables
+
+
+def lift(program: Program, runtime: Runtime, meter: Meter | None, trace: bool) -> None:
+    """A function's own name goes to a door with C's convention, which is what its address means."""
+    state = MachineState(program, runtime)
+    bodies: dict[Value, Function] = {}
+    for routine in program.routines:
+        body = Function(runtime.names.fresh(f"{routine.function.name}.code"), Signature(None, ()), internal=True)
+        bodies[routine.function] = runtime.module.functions[body.name] = body
+        body.source = program.name
+    named = {r.symbol for variable in program.module.globals.values() for r in variable.relocations.values()}
+    for routine in program.routines:
+        lifter = _Lifter(state, runtime, bodies, routine, meter, trace)
+        lifter.run()
+        named |= lifter.named
+    for function in (routine.function for routine in program.routines):
+        if function in named or function.name == "main":
+            _build_door(state, function, bodies[function])
+
+
+def _build_door(state: MachineState, function: Function, body: Function) -> None:
+    target, (result, types, _) = state.target, function.signature
+    function.params = [function.new_var("a", type) for type in types]
+    function.internal = function.name != "main"
+    build = Builder(function)
+    build.enter(function.new_block("entry"))
+    registers, stack_pointer = Registers(state, build), target.stack_pointer
+    before = registers.read(stack_pointer, PTR)
+    registers.write(stack_pointer, build.offset(before, -STACK_ALIGNMENT * len(types)))
+    for param, place in zip(function.params, target.argument_places(types), strict=True):
+        if isinstance(place, Register):
+            registers.write(place, param)
+        else:
+            build.do(ops.STORE, registers.on_stack(place), param)
+    registers.flush()
+    build.call(body)
+    results = [registers.read(target.result_register(result), result)] if result else []
+    registers.write(stack_pointer, before)
+    registers.flush()
+    build.do(ops.RET, *results)
+
+
+class _Lifter:
+    def __init__(
+        self, state: MachineState, runtime: Runtime, bodies: Mapping[Value, Function], routine: Routine, meter: Meter | None, trace: bool
+    ) -> None:
+        self.state, self.target, self.runtime, self.bodies = state, state.target, runtime, bodies
+        self.routine, self.meter, self.trace = routine, meter, trace
+        self.function = bodies[routine.function]
+        self.build = Builder(self.function)
+        self.registers = Registers(state, self.build)
+        self.named: set[Symbol] = set()
+
+    def run(self) -> None:
+        build, function = self.build, self.function
+        function.block_names.taken.update(item.name for item in self.routine.body if isinstance(item, Block))
+        build.enter(function.new_block("start"))
+        stretch: list[Statement] = []
+        for item in self.routine.body:
+            ended = bool(build.instrs) and build.instrs[-1].op.terminates
+            if isinstance(item, Block):
+                if not ended:
+                    self._stretch(stretch)
+                    build.jump(item)
+                build.enter(item)
+                continue
+            if ended:
+                build.enter(function.new_block("dead"))
+            stretch.append(item)
+            if item.instr.op.terminates or item.instr.op is ops.CALL:
+                self._stretch(stretch)
+        zero_unassigned_variables(function)
+
+    def _stretch(self, statements: list[Statement]) -> None:
+        """Straight-line code, which ends at a label or with a transfer of control. Empties the list."""
+        if self.meter and statements:
+            cost = self._cost(statements)
+            self.meter.tick(self.build, self.routine.function.name, cost, cost["instructions"])
+        self.build.hint = "t"
+        for statement in statements:
+            self.build.position = statement.instr.position
+            self._statement(statement)
+        self.registers.flush()
+        statements.clear()
+
+    def _cost(self, statements: list[Statement]) -> Counter[str]:
+        controls = {ops.CALL: self.target.call, ops.RET: self.target.ret, ops.JUMP: self.target.jump}
+        cost = Counter(cycles=issue_cycles([s.instr for s in statements if isinstance(s.instr.attr, Encoding)]))
+        for instr, _, spill in statements:
+            cost["instructions"] += instr.op is not ops.COPY
+            if isinstance(instr.attr, Encoding):
+                template = instr.attr.template
+                cost["loads"] += template.loads
+                cost["stores"] += template.stores
+                cost["moves"] += template.pattern.op is ops.COPY and bool(template.sources)
+                cost["spills"] += spill
+            elif instr.op in controls:
+                cost["cycles"] += controls[instr.op].cost
+        return cost
+
+    def _statement(self, statement: Statement) -> None:
+        instr, build, registers = statement.instr, self.build, self.registers
+        value = None
+        if isinstance(instr.attr, Encoding):
+            value = self._evaluate(instr.attr.template.pattern, I64, instr)
+        elif instr.op is ops.COPY:
+            value = registers.read(instr.args[0], I64)
+        if self.trace and instr.op is not ops.COPY:
+            self._trace(statement, value if instr.dest else None)
+        if instr.dest is not None and value is not None:
+            registers.write(instr.dest, value)
+            if instr.dest is self.target.stack_pointer and self._grows_stack(instr):
+                overflows = build.binary(ops.ULT, registers.read(instr.dest, PTR), build.offset(self.state.stack, STACK_MARGIN))
+                trap_if(self.runtime, build, overflows, instr, "stack overflow")
+        elif instr.op is ops.CALL:
+            self._call(instr, instr.attr)
+        elif instr.op.terminates:
+            registers.flush()
+            if value is None:
+                build.do(instr.op, to=tuple(instr.blocks))
+            else:
+                build.branch(value, instr.blocks[0], onward := self.function.new_block("next"))
+                build.enter(onward)
+
+    def _grows_stack(self, instr: Instr) -> bool:
+        constants = instr.attr.constants.values() if instr.attr else ()
+        return not any(isinstance(c, Immediate) and c.number > 0 for c in constants)
+
+    def _trace(self, statement: Statement, value: Value | None) -> None:
+        line = statement.instr.position.line if statement.instr.position else 0
+        text = self.runtime.string(f"{line:>5}  {statement.text}")
+        if value is None:
+            shown: Value = const(I64, 0)
+        else:
+            shown = self.build.resize(self.build.to_bits(value), I64, signed=value.type.is_int and value.type is not I1)
+        self.build.call(self.runtime.helper("trace"), text, const(I1, value is not None), shown)
+
+    def _call(self, instr: Instr, site: CallSite) -> None:
+        build, registers = self.build, self.registers
+        if site.callee in self.bodies and site.callee is not None:
+            registers.flush()
+            build.call(self.bodies[site.callee])
+            return
+        callee = site.callee or registers.read(instr.args[0], PTR)
+        arguments = registers.arguments(site.types)
+        registers.flush()
+        result = build.call(callee, *arguments, signature=site.signature).dest
+        build.call(self.state.scramble)
+        if result is not None:
+            registers.write(self.target.result_register(result.type), result)
+
+    def _evaluate(self, operand: Operand, type: Type, instr: Instr) -> Value:
+        build, (template, constants) = self.build, instr.attr
+        if isinstance(operand, int):
+            return const_from_bits(type, operand & type.mask)
+        if isinstance(operand, Leaf):
+            if operand.name not in constants:
+                index = [leaf.name for leaf in template.sources].index(operand.name)
+                return self.registers.read(instr.args[index], type)
+            number, origin = constants[operand.name]
+            if origin is None:
+                return const_from_bits(type, number & type.mask)
+            self.named.add(origin)
+            return build.from_bits(build.to_bits(build.offset(origin, number)), type)
+        return self._operation(operand, instr)
+
+    def _operation(self, pattern: Pattern, instr: Instr) -> Value:
+        """For a store it gives the address, and for a branch the condition."""
+        build, (op, types, operands) = self.build, pattern
+        typed = zip(operands, operand_types(op, types), strict=True)
+        args = [self._evaluate(operand, type, instr) for operand, type in typed if isinstance(type, Type)]
+        last = operands[-1]
+        field = instr.attr.constants[last.name] if isinstance(last, Leaf) and last.kind.is_field else None
+        if op is ops.COPY or op is ops.BRANCH:
+            return args[0]
+        if op.loads or op.stores:
+            args[0] = build.from_bits(args[0], PTR)
+        if isinstance(field, Field):
+            in_register = op is EXTRACT or op is INSERT
+            word = build.resize(args[0], field.word) if in_register else build.value(ops.LOAD, field.word, args[0])
+            if len(args) == 1:
+                return extract(build, word, field, types[0])
+            args[1] = insert(build, word, field, args[1])
+            if in_register:
+                return args[1]
+        if op.stores:
+            build.do(ops.STORE, *args)
+            return args[0]
+        return build.value(op, result_type(op, types) or I64, *args)

@@ -1,0 +1,34 @@
+"""Shows the regions that the register allocators work with."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from kokan.analysis.intervals import Intervals
+from kokan.analysis.live_ranges import LiveRanges
+from kokan.analysis.manager import Analyses
+from kokan.analysis.tree_subgraphs import TreeSubgraphs
+from kokan.ir.module import Form
+from kokan.transforms.declare import listed, printer
+
+
+@printer("intervals")
+def show_intervals(analyses: Analyses) -> Iterator[str]:
+    """The derived sequence, with each interval's members in interval order."""
+    intervals = analyses.get(Intervals)
+    for level in intervals.levels[1:]:
+        yield from (f"{interval}: {listed(interval.members)}" for interval in level)
+    if not intervals.reducible:
+        yield f"irreducible: the limit graph has {len(intervals.levels[-1])} nodes"
+
+
+@printer("tree-subgraphs")
+def show_trees(analyses: Analyses) -> Iterator[str]:
+    """Each tree subgraph, in walk order."""
+    return (f"tree: {listed(walk)}" for walk in analyses.get(TreeSubgraphs).walks)
+
+
+@printer("live-ranges", Form.NORMAL)
+def show_live_ranges(analyses: Analyses) -> Iterator[str]:
+    """The blocks of each live range. A variable may have several."""
+    return (f"{variable}: {listed(blocks)}" for variable, blocks in analyses.get(LiveRanges).ranges)

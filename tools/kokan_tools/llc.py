@@ -1,0 +1,77 @@
+"""kokan-llc"""
+
+from __future__ import annotations
+
+import sys
+
+import click
+
+from kokan.codegen.options import ALLOCATORS, TECHNIQUES, Options
+from kokan.ir.parser import read_module
+from kokan.support.errors import UsageError
+from kokan.support.files import write_output
+from kokan_tools.common import Choice, input_file, output_file, tool
+
+_LLVM_TARGETS = ("llvm", "object", "native")
+
+
+@tool("kokan-llc", "kokan-llc program.kir --target sun4 --regalloc live-range -o program.s")
+@input_file
+@output_file
+@click.option("--target", default="switch", show_default=True, help="switch, sun4, sun3, FILE.yaml, llvm, object or native.")
+@click.option("--regalloc", type=Choice(ALLOCATORS), help="The description's choice if not given.")
+@click.option("--registers", type=click.IntRange(1), help="Allocate only this many of each class.")
+@click.option("--pin", multiple=True, metavar="GLOBAL[=REG],...", help="Keep globals in registers throughout.")
+@click.option("--disable", multiple=True, type=Choice(TECHNIQUES), help="Leave a technique out, to measure it.")
+@click.option("--check-allocation", is_flag=True, help="Prove the register allocation right.")
+@click.option("--annotate", is_flag=True, help="Explain the interval allocator's choices in comments.")
+@click.option("-O", "level", type=Choice("0123"), help="LLVM's level for object and native.  [default: 2]")
+@click.option("--unchecked", is_flag=True, help="Leave out the guards on division, shifts and conversions.")
+def main(
+    file: str,
+    output: str,
+    target: str,
+    regalloc: str | None,
+    registers: int | None,
+    pin: tuple[str, ...],
+    disable: tuple[str, ...],
+    check_allocation: bool,
+    annotate: bool,
+    level: str | None,
+    unchecked: bool,
+) -> None:
+    """Compiles Kokan IR to assembly for a modelled CPU, or through LLVM to native code."""
+    if target in _LLVM_TARGETS:
+        if regalloc or registers or pin or disable or check_allocation or annotate:
+            raise UsageError(f"the options of register allocation do not apply to --target {target}")
+        return _through_llvm(file, output, target, int(level or 2), unchecked)
+    if level or unchecked:
+        raise UsageError("-O and --unchecked apply only to --target llvm, object and native")
+
+    from kokan.codegen.compiler import compile_module
+    from kokan.codegen.machine.description import limit_registers, load_target
+
+    machine = limit_registers(load_target(target), registers) if registers else load_target(target)
+    pins = [name.strip() for names in pin for name in names.split(",")]
+    options = Options(regalloc, pins, disable, check_allocation, annotate, show_progress=True)
+    return write_output(output, str(compile_module(read_module(file), machine, options)))
+
+
+def _through_llvm(file: str, output: str, target: str, level: int, unchecked: bool) -> None:
+    from kokan.native.llvm_text import to_llvm
+    from kokan.runtime.lowering import require_main
+
+    if target == "object" and output == "-" and sys.stdout.isatty():
+        raise UsageError("an object file is not for a terminal; name one with -o")
+    module = read_module(file)
+    if target == "llvm":
+        return write_output(output, to_llvm(module, checked=not unchecked))
+
+    from kokan.native.objects import compile_object, link_executable
+
+    if target == "native":
+        require_main(module)
+    code = compile_object(to_llvm(module, checked=not unchecked), level)
+    if target == "object":
+        return write_output(output, code)
+    return write_output("a.out" if output == "-" else output, link_executable(code), executable=True)
