@@ -20,7 +20,7 @@ from kokan.transforms.utils.edit import Replacements
 
 @module_pass("whole-module", Form.SSA)
 def whole_module(module: Module, context: ModuleContext) -> Changed:
-    changed = _drop_unreferenced(module)
+    changed = drop_unreferenced(module)
     if changed:
         context.analyses.invalidate()
     summaries = context.analyses.get(Summaries)
@@ -41,7 +41,7 @@ def whole_module(module: Module, context: ModuleContext) -> Changed:
     return Changed.INSTRUCTIONS.when(changed or constants)
 
 
-def _drop_unreferenced(module: Module) -> bool:
+def drop_unreferenced(module: Module) -> bool:
     symbols: list[Symbol] = [*module.globals.values(), *module.functions.values()]
     references: dict[Symbol | None, list[Symbol | None]] = {None: []}
     for symbol in symbols:

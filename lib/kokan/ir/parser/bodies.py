@@ -50,6 +50,19 @@ class BodyParser:
         cursor.end_line()
         self._finish()
 
+    def parse_operation(self, values: dict[str, Value]) -> Instr:
+        """Reads a lone right-hand side, such as `add i32 %a, 1`, over variables that exist already."""
+        cursor, self.values = self.cursor, dict(values)
+        if not cursor.next_line():
+            raise cursor.source.error(1, 1, "expected an operation")
+        op = self._opcode()
+        instr, type = _PARSERS[op](self, op)
+        cursor.end_line()
+        for name, place in self.unassigned.items():
+            raise cursor.error_at(*place, f"{name} is never assigned{did_you_mean(name, values)}")
+        instr.dest = type and Var("", type)
+        return instr
+
     def _finish(self) -> None:
         cursor, function = self.cursor, self.function
         if not function.blocks:

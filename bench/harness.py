@@ -1,0 +1,67 @@
+"""What the benchmarks share: parallel runs, timing, means and Markdown tables."""
+
+from __future__ import annotations
+
+import gc
+import multiprocessing
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from statistics import geometric_mean
+from typing import NamedTuple, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+ROOT = Path(__file__).resolve().parent.parent
+WORK = Path(os.environ.get("KOKAN_BENCH_DIR", ROOT / "build" / "bench"))
+
+
+def tool(name: str) -> str:
+    """An executable that is installed beside this Python."""
+    return str(Path(sys.executable).parent / name)
+
+
+def seed_range(text: str) -> range:
+    first, _, last = text.partition("-")
+    return range(int(first), int(last or first) + 1)
+
+
+def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+    jobs = int(os.environ.get("KOKAN_JOBS", os.cpu_count() or 1))
+    # A fresh worker now and then keeps forks of it cheap.
+    with multiprocessing.Pool(jobs, gc.set_threshold, (100_000, 20, 20), maxtasksperchild=40) as pool:
+        yield from pool.imap(function, items)
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def measure(command: Sequence[str | Path], repeats: int = 3) -> Usage:
+    """The least CPU time of a whole process, its children included, and its peak memory."""
+    runs = []
+    for _ in range(repeats):
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        runs.append(Usage(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024))
+    return min(runs)
+
+
+def mean_ratio(pairs: Iterable[tuple[float, float]], clamp: float | None = None) -> float:
+    ratios = [max(a, 1e-9) / max(b, 1e-9) for a, b in pairs]
+    return geometric_mean(min(max(r, 1 / clamp), clamp) if clamp else r for r in ratios)
+
+
+def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def cell(value: object) -> str:
+        return f"{value:.3f}" if isinstance(value, float) else f"{value:,}" if isinstance(value, int) else str(value)
+
+    lines = [heading, ["---", *["---:"] * (len(heading) - 1)], *([cell(value) for value in row] for row in rows)]
+    print("\n".join(f"| {' | '.join(line)} |" for line in lines), end="\n\n", flush=True)

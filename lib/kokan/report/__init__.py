@@ -1,0 +1,1 @@
+"""Explanations for people: answers to queries, graphs, and the HTML view."""

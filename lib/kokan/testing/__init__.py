@@ -1,0 +1,1 @@
+"""The net under the optimisers: random programs, differential runs and reduction."""

@@ -1,0 +1,114 @@
+"""Runs a program on every engine, before and after a pipeline, and finds who is at fault for a difference."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
+
+from kokan.codegen.compiler import compile_module
+from kokan.codegen.machine.target import Target
+from kokan.codegen.options import Options
+from kokan.execution.engines import Invocation, Outcome, run_module
+from kokan.execution.simulator import simulate
+from kokan.ir.clone import clone_module
+from kokan.ir.module import Module
+from kokan.pipeline.manager import PassFailure, PassManager
+from kokan.pipeline.spec import Step
+from kokan.runtime import TRAP_STATUS
+from kokan.support.errors import KokanError
+from kokan.support.files import Source
+from kokan.support.terminal import progress
+
+
+class Engine(NamedTuple):
+    """The interpreter, the JIT, or a target with one of its allocators."""
+
+    name: str
+    target: Target | None = None
+
+    def run(self, module: Module, invocation: Invocation) -> Outcome:
+        if self.target is None:
+            return run_module(module, invocation._replace(engine="interp" if self is INTERPRETER else "jit"))
+        assembly = str(compile_module(module, self.target, Options(self.name, check=True)))
+        return simulate(Source(assembly, "<assembly>"), invocation)
+
+    def __str__(self) -> str:
+        return f"{self.target.name} with the {self.name} allocator" if self.target else f"the {self.name}"
+
+
+INTERPRETER = Engine("interpreter")
+JIT = Engine("JIT")
+
+
+class Difference(NamedTuple):
+    """With no step at fault, the engine is; it ran the program after `steps`."""
+
+    steps: Sequence[Step]
+    culprit: Step | None
+    engine: Engine
+    detail: str
+
+    def __str__(self) -> str:
+        if self.culprit is not None:
+            return f"the pass '{self.culprit.text}' is at fault: {self.detail}"
+        return f"{self.engine} is at fault{' after the pipeline' * bool(self.steps)}: {self.detail}"
+
+
+class Inconclusive(KokanError):
+    """The program itself traps, and then no pass owes it anything."""
+
+
+class Comparison:
+    def __init__(self, module: Module, invocation: Invocation, reference: Engine = INTERPRETER) -> None:
+        self.module, self.reference = module, reference
+        self.invocation = invocation._replace(capture=True, jit_level=0, stdin=invocation.stdin or b"")
+        self.expected = reference.run(module, self.invocation)
+        if self.expected.status in (TRAP_STATUS, 2) and b"error: " in self.expected.errors:
+            reason = self.expected.errors.decode(errors="replace").strip().rpartition("\n")[2]
+            raise Inconclusive(f"the program does not run to its end, so there is nothing to compare: {reason}")
+
+    def differences(self, steps: Sequence[Step], engines: Sequence[Engine], *, before: bool = True, watch: bool = False) -> Iterator[Difference]:
+        """Unless `before`, the engines run only what the pipeline made."""
+        stages: list[tuple[Sequence[Step], Module]] = [((), self.module)] if before or not steps else []
+        if steps:
+            optimised, fault = self._optimise(steps)
+            if fault or self._mismatch(self.reference, optimised):
+                yield self._blame(steps)
+                return
+            stages.append((steps, optimised))
+        for done, module in stages:
+            for engine in progress(engines, "engine", watch):
+                if engine is not self.reference and (detail := self._mismatch(engine, module)):
+                    yield Difference(done, None, engine, detail)
+
+    def _optimise(self, steps: Sequence[Step]) -> tuple[Module, str | None]:
+        module = clone_module(self.module)
+        try:
+            PassManager(module, verify_each=True).run(steps)
+        except PassFailure as failure:
+            return module, failure.message
+        return module, None
+
+    def _blame(self, steps: Sequence[Step]) -> Difference:
+        for count in range(1, len(steps) + 1):
+            module, fault = self._optimise(steps[:count])
+            if detail := fault or self._mismatch(self.reference, module):
+                return Difference(steps[:count], steps[count - 1], self.reference, detail)
+        raise Inconclusive("the program does not behave the same way each time it runs")
+
+    def _mismatch(self, engine: Engine, module: Module) -> str | None:
+        try:
+            outcome = engine.run(module, self.invocation)
+        except Exception as failure:  # a crash of a back end is a finding like any other
+            return f"it failed with {type(failure).__name__}: {failure}"
+        expected = self.expected
+        if outcome.status != expected.status:
+            reason = outcome.errors.decode(errors="replace").strip().rpartition("\n")[2]
+            return f"the exit status is {outcome.status}, not {expected.status}{f' ({reason})' * bool(reason)}"
+        lines = zip_longest(outcome.output.split(b"\n"), expected.output.split(b"\n"), fillvalue=b"<the end>")
+        for number, (got, wanted) in enumerate(lines, 1):
+            if got != wanted:
+                shown = [repr(line[:80].decode(errors="replace")) for line in (got, wanted)]
+                return f"line {number} of the output is {shown[0]}, not {shown[1]}"
+        return None

@@ -1,0 +1,173 @@
+"""Shrinks a program for as long as it shows the same fault."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Final, TypeAlias
+
+from kokan.analysis.manager import ModuleAnalyses
+from kokan.execution.engines import Invocation
+from kokan.ir import ops
+from kokan.ir.clone import clone_module
+from kokan.ir.module import Block, Form, Function, Instr, Module, Style
+from kokan.ir.types import PTR, Field
+from kokan.ir.values import Const, Value, const
+from kokan.ir.verifier import verify_module
+from kokan.pipeline.manager import PassManager
+from kokan.pipeline.spec import parse_pipeline
+from kokan.support.errors import KokanError
+from kokan.testing.differential import Comparison, Difference
+from kokan.transforms.utils.cfg_edit import forget_predecessors, jump_instead, remove_unreachable_blocks, zero_unassigned_variables
+from kokan.transforms.whole_module import drop_unreferenced
+
+_SECONDS_PER_RUN: Final = 2.0
+_TIDYING: Final = ("simplify-cfg", "dce", "copyprop", "sccp", "sroa")
+
+# An edit changes one instruction of a block, and says whether it could.
+_Edit: TypeAlias = Callable[[Function, Block, Instr], bool]
+
+
+def shrink(module: Module, invocation: Invocation, difference: Difference, seconds: float) -> tuple[Module, Difference]:
+    """Starts from what the faulty pass or engine was given."""
+    steps = difference.steps[-1:] if difference.culprit else ()
+    PassManager(module := clone_module(module)).run(difference.steps[: len(difference.steps) - len(steps)])
+    reducer = _Reducer(module, invocation, difference._replace(steps=steps), time.monotonic() + seconds)
+    reducer.run()
+    return reducer.module, reducer.difference
+
+
+def _size(module: Module) -> int:
+    instrs = [instr for function in module.definitions() for instr in function.instructions()]
+    return 4 * len(instrs) + sum(not isinstance(arg, Const) for instr in instrs for arg in instr.args)
+
+
+class _Reducer:
+    def __init__(self, module: Module, invocation: Invocation, difference: Difference, deadline: float) -> None:
+        self.module, self.difference, self.deadline = module, difference, deadline
+        self.invocation = invocation._replace(time_limit=_SECONDS_PER_RUN, step_limit=invocation.step_limit or 10**6)
+
+    def run(self) -> None:
+        size = _size(self.module) + 1
+        while _size(self.module) < size:
+            size = _size(self.module)
+            for edit in (_stop_here, _take_first_way, _take_last_way, _delete, _print_operand, _forward_operand):
+                for name in _TIDYING:
+                    self._try(partial(_run_pass, name))
+                self._apply_in_chunks(edit)
+
+    def _apply_in_chunks(self, edit: _Edit) -> None:
+        """Delta debugging: large runs of instructions first, from the end backwards."""
+        chunk = 1 if edit in (_stop_here, _print_operand) else max(1, len(list(_sites(self.module))) // 2)
+        while chunk:
+            end = len(list(_sites(self.module)))
+            while end > 0 and time.monotonic() < self.deadline:
+                start = max(0, end - chunk)
+                kept = self._try(partial(_edit_range, edit, start, end))
+                if edit is _stop_here and not kept:
+                    start -= end // 8
+                end = min(start, len(list(_sites(self.module))))
+            chunk //= 2
+
+    def _try(self, change: Callable[[Module], object]) -> bool:
+        candidate = clone_module(self.module)
+        with suppress(KokanError):
+            if change(candidate) is False or time.monotonic() > self.deadline:
+                return False
+            _sweep(candidate)
+            if _size(candidate) < _size(self.module):
+                comparison, known = Comparison(candidate, self.invocation), self.difference
+                for found in comparison.differences(known.steps, [known.engine], before=False):
+                    if found.culprit is known.culprit and found.detail[:8] == known.detail[:8]:
+                        self.module, self.difference = candidate, found
+                        return True
+        return False
+
+
+def _sites(module: Module) -> Iterator[tuple[Function, Block, Instr]]:
+    return ((f, block, instr) for f in module.definitions() for block in f.blocks for instr in block.instrs)
+
+
+def _run_pass(name: str, module: Module) -> None:
+    PassManager(module).run(parse_pipeline(name))
+
+
+def _edit_range(edit: _Edit, start: int, end: int, module: Module) -> bool:
+    return sum(edit(*site) for site in list(_sites(module))[start:end]) > 0
+
+
+def _sweep(module: Module) -> None:
+    """Drops what the edit left unreachable or unnamed, and checks that the rest is valid."""
+    for function in module.definitions():
+        remove_unreachable_blocks(ModuleAnalyses(module).of(function))
+        zero_unassigned_variables(function)
+        used = {arg for instr in function.instructions() for arg in instr.args}
+        function.slots = [slot for slot in function.slots if slot in used]
+        function.internal = function.name != "main"
+    for variable in module.globals.values():
+        variable.internal = not variable.external
+    drop_unreferenced(module)
+    fields = {instr.attr.record for _, _, instr in _sites(module) if isinstance(instr.attr, Field)}
+    layouts = " ".join(str(owner.layout) for f in module.definitions() for owner in (*f.slots, *module.globals.values()))
+    module.records = {name: r for name, r in module.records.items() if r in fields or f"%{name}" in layouts}
+    verify_module(module)
+
+
+def _replace_uses(function: Function, old: Value, new: Value) -> None:
+    for instr in function.instructions():
+        instr.args = [new if arg is old else arg for arg in instr.args]
+
+
+def _delete(function: Function, block: Block, instr: Instr) -> bool:
+    if instr.op.terminates or (instr.dest is not None and instr.dest.type is PTR and _is_used(function, instr.dest)):
+        return False
+    block.instrs.remove(instr)
+    if instr.dest is not None and function.form is Form.SSA:
+        _replace_uses(function, instr.dest, const(instr.dest.type, 1))
+    return True
+
+
+def _is_used(function: Function, value: Value) -> bool:
+    return any(value in instr.args for instr in function.instructions())
+
+
+def _forward_operand(function: Function, block: Block, instr: Instr) -> bool:
+    same = [arg for arg in instr.args if instr.dest is not None and arg.type is instr.dest.type]
+    if not same or instr.op is ops.COPY:
+        return False
+    instr.become(ops.COPY, same[:1])
+    return True
+
+
+def _print_operand(function: Function, block: Block, instr: Instr) -> bool:
+    """Printing a value where it is made lets all the code that carried it to the output go."""
+    if instr.dest is None or instr.dest.type is PTR:
+        return False
+    after = block.instrs[block.instrs.index(instr) + 1]
+    block.instrs.insert(block.instrs.index(after), Instr(ops.PRINT, None, [instr.dest], (Style.PLAIN,)))
+    return _stop_here(function, block, after)
+
+
+def _stop_here(function: Function, block: Block, instr: Instr) -> bool:
+    for successor in block.successors():
+        forget_predecessors(successor, (block,))
+    result = function.signature.result
+    block.instrs[block.instrs.index(instr) :] = [Instr(ops.RET, None, [const(result, 0)] if result else [])]
+    return True
+
+
+def _take_first_way(function: Function, block: Block, instr: Instr) -> bool:
+    return _go_straight(block, instr, 0)
+
+
+def _take_last_way(function: Function, block: Block, instr: Instr) -> bool:
+    return _go_straight(block, instr, -1)
+
+
+def _go_straight(block: Block, instr: Instr, way: int) -> bool:
+    if len(instr.blocks) > 1:
+        jump_instead(block, instr.blocks[way])
+        return True
+    return False

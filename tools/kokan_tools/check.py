@@ -1,0 +1,62 @@
+"""kokan-check"""
+
+from __future__ import annotations
+
+import sys
+
+import click
+
+from kokan.codegen.machine.description import load_target, shipped_targets
+from kokan.codegen.options import ALLOCATORS
+from kokan.execution.engines import Invocation
+from kokan.ir.parser import read_module
+from kokan.pipeline.spec import parse_pipeline
+from kokan.support.files import read_bytes, write_output
+from kokan.testing.differential import INTERPRETER, JIT, Comparison, Engine
+from kokan.testing.reduction import shrink
+from kokan_tools.common import FILE, Choice, input_file, output_file, pipeline_options, requested_pipeline, tool
+from kokan_tools.running import program_arguments, takes_program_arguments
+
+_SECONDS = click.FloatRange(0, 1e7)
+
+
+@takes_program_arguments
+@tool("kokan-check", "kokan-check program.kir -O2 -o reduced.kir -- 4 20")
+@input_file
+@pipeline_options
+@output_file
+@click.option("--target", "targets", multiple=True, help="A target to try, or 'none'.  [default: all shipped]")
+@click.option("--regalloc", "allocators", multiple=True, type=Choice(ALLOCATORS), help="[default: all]")
+@click.option("--stdin", "input_path", type=FILE, help="What the program reads.")
+@click.option("--timeout", type=_SECONDS, default=60, show_default=True, help="Seconds for each run.")
+@click.option("--shrink", "patience", type=_SECONDS, default=120, show_default=True, help="Seconds to shrink for.")
+def main(
+    file: str,
+    passes: tuple[str, ...],
+    level: str | None,
+    load: tuple[str, ...],
+    output: str,
+    targets: tuple[str, ...],
+    allocators: tuple[str, ...],
+    input_path: str | None,
+    timeout: float,
+    patience: float,
+) -> int:
+    """Runs a program before and after a pipeline, on the interpreter, the JIT and each target and allocator.
+
+    On a difference it names the first pass or the engine at fault, writes the smallest input that it
+    finds to show it, and exits with 1.
+    """
+    steps = parse_pipeline(requested_pipeline(passes, level, load))
+    machines = [load_target(name) for name in targets or shipped_targets() if name != "none"]
+    engines = [INTERPRETER, JIT, *(Engine(a, machine) for machine in machines for a in allocators or ALLOCATORS)]
+    module = read_module(file)
+    invocation = Invocation(program_arguments(), stdin=read_bytes(input_path) if input_path else None, time_limit=timeout)
+    difference = next(Comparison(module, invocation).differences(steps, engines, watch=True), None)
+    if difference is None:
+        print(f"ok: {len(engines)} engines agree{', before and after the pipeline' * bool(steps)}", file=sys.stderr)
+        return 0
+    print(f"kokan-check: {difference}", file=sys.stderr)
+    reduced, remaining = shrink(module, invocation, difference, patience)
+    write_output(output, f"; {' '.join(str(remaining).split())}\n{reduced}")
+    return 1
