@@ -15,7 +15,7 @@ from typing import Any, ClassVar, Final, NamedTuple
 from kokan.analysis.cfg import Cfg
 from kokan.analysis.effects import Effects, Summaries
 from kokan.analysis.manager import Analyses, Changed
-from kokan.analysis.points_to import UNKNOWN, Pointers, pointer_instructions
+from kokan.analysis.points_to import UNKNOWN, MemoryCode, Pointers
 from kokan.ir import ops
 from kokan.ir.module import Form, Instr
 from kokan.ir.types import I64, PTR, Type
@@ -67,11 +67,13 @@ class Aliases:
         self.summaries = analyses.shared.get(Summaries)
         points_to = self.summaries.points_to
         self._writable = ~points_to.constants
-        self._pointers = Pointers(points_to, function, pointer_instructions(analyses.get(Cfg)))
+        self._pointers = Pointers(points_to, function, analyses.get(MemoryCode).on_pointers)
         self._calls: dict[Instr, Effects] = {}
         self._locations: dict[tuple[Value, Type, Any], Location] = {}
         steps = (ops.PTRADD, ops.COPY, ops.ADD)
-        if function.form is Form.SSA:
+        if not analyses.get(MemoryCode).with_effects:
+            instrs = []
+        elif function.form is Form.SSA:
             instrs = [i for block in function.blocks for i in block.instrs if i.op in steps]
         else:
             instrs = _fixed_definitions(function.params, function.instructions())

@@ -15,10 +15,10 @@ from kokan.analysis.points_to import (
     LIBRARY,
     MARKS,
     UNKNOWN,
+    MemoryCode,
     Pointers,
     PointsTo,
     is_plain_call,
-    pointer_instructions,
 )
 from kokan.ir import ops
 from kokan.ir.module import Function, Instr
@@ -57,11 +57,9 @@ class Summaries:
         self._unknown = Effects(UNKNOWN | ERRNO, UNKNOWN | ERRNO, observable=True, may_hang=True)
         self.read_somewhere = self.written_somewhere = points_to.escaped
 
-        pointers, calls = {}, {}
+        pointers, calls = points_to.pointers, {}
         for function in functions:
-            cfg = analyses.of(function).get(Cfg)
-            pointers[function] = Pointers(points_to, function, pointer_instructions(cfg))
-            effectful = [i for block in cfg.order for i in block.instrs if i.op.effect or i.op.loads]
+            effectful = analyses.of(function).get(MemoryCode).with_effects
             calls[function] = [instr for instr in effectful if instr.op is ops.CALL]
             self._record(pointers[function], self._direct(pointers[function], effectful))
         callees = {
@@ -117,7 +115,7 @@ class Summaries:
     def _propagate(
         self, bottom_up: list[Pointers], calls: dict[Function, list[Instr]], analyses: ModuleAnalyses
     ) -> None:
-        examined = set()
+        examined, called = set(), {call.args[0] for own in calls.values() for call in own}
         changed = True
         while changed:
             changed = False
@@ -126,7 +124,7 @@ class Summaries:
                 for own in {self.of_call(call, pointers) for call in calls[function]}:
                     effects |= own
                 changed |= self._record(pointers, effects)
-                if function not in examined and not self._summaries[function].may_hang:
+                if function in called and function not in examined and not self._summaries[function].may_hang:
                     examined.add(function)
                     quiet = not self._summaries[function].observable
                     loops = analyses.of(function).get(Loops).outer_first if quiet else []

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from kokan.analysis.known_bits import possible_ones
 from kokan.ir import ops
 from kokan.ir.module import Instr
+from kokan.ir.types import I1
 from kokan.ir.values import Const, Value, const
 
 # The operation, the type of the result, the attribute, and then the operands.
@@ -25,6 +26,11 @@ def key_of(instr: Instr, operands: Sequence[Hashable] | None = None) -> Key:
     if op in ops.SWAPPED and id(args[0]) > id(args[1]):
         return ops.SWAPPED[op], instr.dest and instr.dest.type, None, args[1], args[0]
     return (op, instr.dest and instr.dest.type, instr.attr, *args)
+
+
+def restores_memory(store: Instr) -> bool:
+    """Whether storing what a load gave leaves memory as it was. An i1 reads one bit but writes eight."""
+    return store.attr is not None or store.args[1].type is not I1
 
 
 def stored_value(store: Instr, definition: Mapping[Value, Instr]) -> Value | None:

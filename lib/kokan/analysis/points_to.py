@@ -16,11 +16,11 @@ a summary can say "it writes through its first argument" and each call can fill 
 
 from __future__ import annotations
 
-from typing import Final
+from typing import ClassVar, Final
 
 from kokan.analysis.cfg import Cfg
 from kokan.analysis.library import Returns, library_function, library_name
-from kokan.analysis.manager import ModuleAnalyses
+from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
 from kokan.ir import ops
 from kokan.ir.module import Function, Instr
 from kokan.ir.types import PTR
@@ -43,13 +43,14 @@ class PointsTo:
         self.escaped = UNKNOWN | LIBRARY
         self.constants = 0
         self.exposed: dict[Function, None] = {}  # those that unknown code may call
+        self.pointers: dict[Function, Pointers] = {}  # as the functions stood at the time
         self._contents: dict[int, int] = {}  # by the position of the object's older bit
         self._passed: dict[Value, int] = {}  # to each parameter
         self._returned: dict[Value, int] = {}
         self._read_as_data = self._written_as_data = 0
         self._changed = False
 
-        code = {f: pointer_instructions(analyses.of(f).get(Cfg)) for f in module.definitions()}
+        code = {f: analyses.of(f).get(MemoryCode).on_pointers for f in module.definitions()}
         self._number_objects(list(module.globals.values()), code)
         self.older = ((1 << self._next_bit) - 1) // 3 & ~MARKS
         self.own = self.older << 1
@@ -58,7 +59,8 @@ class PointsTo:
         while self._changed:
             self._changed = False
             for function, instrs in code.items():
-                self._absorb(Pointers(self, function, instrs), instrs)
+                self.pointers[function] = Pointers(self, function, instrs)
+                self._absorb(self.pointers[function], instrs)
             self._spread_escapes()
 
     def widen(self, objects: int) -> int:
@@ -182,15 +184,20 @@ def allocates(instr: Instr) -> bool:
     return instr.op is ops.ALLOCA or (known is not None and known.returns is Returns.FRESH_BLOCK)
 
 
-def pointer_instructions(cfg: Cfg) -> list[Instr]:
-    """Those that take or give a pointer, in reverse postorder."""
-    return [
-        instr
-        for block in cfg.order
-        for instr in block.phis + block.instrs
-        if (instr.args and instr.args[0].type is PTR)
-        or (instr.dest is not None and instr.dest.type is PTR)
-    ]
+class MemoryCode:
+    """The instructions that bear on memory, in reverse postorder."""
+
+    invalidated_by: ClassVar[Changed] = Changed.INSTRUCTIONS
+
+    def __init__(self, analyses: Analyses) -> None:
+        order = analyses.get(Cfg).order
+        self.on_pointers = [
+            instr
+            for block in order
+            for instr in block.phis + block.instrs
+            if (instr.args and instr.args[0].type is PTR) or (instr.dest is not None and instr.dest.type is PTR)
+        ]
+        self.with_effects = [i for block in order for i in block.instrs[:-1] if i.op.effect or i.op.loads]
 
 
 class Pointers:

@@ -45,6 +45,7 @@ class Frame:
         calls = (step.instr for step in steps if isinstance(step, Placed) and step.instr.op is ops.CALL)
         self.clobbers = frozenset(clobbered.union(*(call.attr.clobbers for call in calls)))
 
+        self._moves: dict[Move, Line] = {}
         self.offset: dict[object, int] = {}
         self.size = code.outgoing_bytes
         ends = dict.fromkeys(end for step in steps if isinstance(step, Move) for end in step)
@@ -97,7 +98,7 @@ class Frame:
         lines = []
         for step in steps:
             if isinstance(step, Move):
-                lines.append(self._move(step))
+                lines.append(self._moves.get(step) or self._moves.setdefault(step, self._move(step)))
             elif step.args is not None:
                 instr = step.instr.clone(step.dest)
                 instr.args = list(step.args)

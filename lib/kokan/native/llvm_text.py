@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from kokan.ir.clone import clone_module
-from kokan.ir.module import Function, Module
+from kokan.ir.module import Form, Function, Module
 from kokan.ir.printer import format_string
 from kokan.ir.types import I1, PTR, Type
 from kokan.ir.values import Global, const_from_bits
 from kokan.native.llvm_function import FunctionWriter, llvm_constant, llvm_name, llvm_type
 from kokan.runtime.linking import Runtime
 from kokan.runtime.lowering import add_c_main, lower_to_helpers
+from kokan.analysis.manager import ModuleAnalyses
+from kokan.transforms.cse import cse
+from kokan.transforms.dce import dce
+from kokan.transforms.declare import Context
+from kokan.transforms.dse import dse
 from kokan.transforms.lower_fields import expand_field_accesses
+from kokan.transforms.peephole import peephole
+from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
 
 # LLVM writes calls to these by itself, and they must reach the library's.
 _LLVM_CALLS = ("memcpy", "memmove", "memset", "memcmp", "bcmp", "strlen", "puts", "putchar", "calloc")
@@ -19,11 +26,24 @@ _LLVM_CALLS = ("memcpy", "memmove", "memset", "memcmp", "bcmp", "strlen", "puts"
 def to_llvm(module: Module, *, checked: bool = True) -> str:
     """Unless `checked`, division, shifts and conversions get LLVM's meaning instead of ours."""
     runtime = Runtime(clone_module(module))
+    _share_words(runtime.module)
     if "main" in module.functions and module.functions["main"].blocks:
         add_c_main(runtime)
     lower_to_helpers(runtime, check_divisors=checked)
     runtime.link()
     return write_linked(runtime, checked=checked)
+
+
+def _share_words(module: Module) -> None:
+    """LLVM has no fields. Spelled out one by one, they would load and store their word again and again."""
+    analyses = ModuleAnalyses(module)
+    packed = [f for f in module.definitions() if f.form is Form.SSA and expand_field_accesses(f)]
+    for function in module.definitions() if packed else ():
+        remove_unreachable_blocks(analyses.of(function))
+    for function in packed:
+        context = Context(analyses.of(function))
+        for tidy in (cse, peephole, dse, dce):
+            context.changed(tidy(function, context))
 
 
 def write_linked(runtime: Runtime, *, checked: bool = True, attributes: str = "") -> str:

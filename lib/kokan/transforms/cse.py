@@ -15,7 +15,7 @@ from kokan.analysis.clobbers import LocationIndex
 from kokan.analysis.dataflow import Direction, gen_kill, solve
 from kokan.analysis.def_use import DefUse
 from kokan.analysis.dominators import Dominators, Scoped
-from kokan.analysis.expressions import Key, key_of, stored_value
+from kokan.analysis.expressions import Key, key_of, restores_memory, stored_value
 from kokan.analysis.manager import Changed
 from kokan.ir import ops
 from kokan.ir.module import Form, Function, Instr
@@ -82,7 +82,7 @@ def cse(function: Function, context: Context) -> Changed:
                     _explain_kept(context, instr)
                     known = None
                 value = stored_value(instr, definition) if op.stores else instr.dest
-                if known and (not op.stores or known.value is value):
+                if known and (not op.stores or (known.value is value and restores_memory(instr))):
                     context.remark(instr, f"removed: {known.value} already has the value")
                     context.count("stores" if op.stores else "loads" if op.loads else "computations")
                     if op.stores:

@@ -37,6 +37,10 @@ def _form_select(function: Function, block: Block) -> bool:
     branch = block.terminator
     if branch.op is not ops.BRANCH:
         return False
+    if all(arm.instrs[0].op is ops.RET and arm.instrs[0].args and not arm.phis for arm in branch.blocks):
+        if_true, if_false = (arm.terminator.args[0] for arm in branch.blocks)
+        branch.become(ops.RET, [_select(function, block, if_true, if_false, "result")])
+        return True
     # Each arm as the last block before the join, and the join.
     (left, join), (right, other) = (
         (arm, arm.terminator.blocks[0]) if arm.instrs[0].op is ops.JUMP and not arm.phis else (block, arm)
@@ -48,12 +52,16 @@ def _form_select(function: Function, block: Block) -> bool:
     for phi in join.phis:
         value = phi.incoming(left)
         if phi is differing[0]:
-            args = [branch.args[0], value, phi.incoming(right)]
-            value = function.new_var(phi.result.name, value.type)
-            block.insert_before_terminator(Instr(ops.SELECT, value, args, position=branch.position))
+            value = _select(function, block, value, phi.incoming(right), phi.result.name)
         _set_incoming(phi, block, value)
     branch.become(ops.JUMP, [], blocks=(join,))
     return True
+
+
+def _select(function: Function, block: Block, if_true: Value, if_false: Value, name: str) -> Value:
+    branch, chosen = block.terminator, function.new_var(name, if_true.type)
+    block.insert_before_terminator(Instr(ops.SELECT, chosen, [branch.args[0], if_true, if_false], position=branch.position))
+    return chosen
 
 
 def _set_incoming(phi: Instr, source: Block, value: Value) -> None:

@@ -10,7 +10,7 @@ from kokan.analysis.alias import Aliases
 from kokan.analysis.cfg import Edge
 from kokan.analysis.clobbers import LocationIndex
 from kokan.analysis.def_use import DefUse
-from kokan.analysis.expressions import Key, key_of, stored_value
+from kokan.analysis.expressions import Key, key_of, restores_memory, stored_value
 from kokan.analysis.frequency import Frequencies
 from kokan.analysis.loops import Loop, Loops
 from kokan.analysis.manager import Changed
@@ -83,7 +83,8 @@ def _can_access_early(accesses: list[Instr], sure: set[Instr], context: Context)
         return False
     place = aliases.writes(stores[0])
     read_only = place is None or (isinstance(place.base, Global) and place.base.constant)
-    return not sure.isdisjoint(stores) or (aliases.is_dereferenceable(stores[0]) and not read_only)
+    harmless = aliases.is_dereferenceable(stores[0]) and restores_memory(stores[0]) and not read_only
+    return harmless or not sure.isdisjoint(stores)
 
 
 def _promote(loop: Loop, accesses: list[Instr], context: Context, write_backs: dict[Edge, list[Instr]]) -> Var:

@@ -13,7 +13,7 @@ from kokan.ir import ops
 from kokan.ir.module import Block, Form, Function, Instr, Module
 from kokan.ir.ops import Op
 from kokan.ir.types import I1, Field, Record, Type
-from kokan.ir.values import Const, Value, const
+from kokan.ir.values import Const, Global, Slot, Value, const
 from kokan.transforms.copyprop import propagate_copies
 from kokan.transforms.dce import dce
 from kokan.transforms.declare import Context, function_pass
@@ -59,6 +59,10 @@ def _is_ours(record: Record, word: Type) -> bool:
     return record.word is word and all(f.name == _name(_Bits(f.start, f.width, f.signed)) for f in fields)
 
 
+def _may_be_record(address: Value) -> bool:
+    return not (isinstance(address, Global | Slot) and isinstance(address.layout, Type))
+
+
 def _run_of_ones(mask: int) -> _Bits | None:
     lowest = mask & -mask
     contiguous = mask and not mask & (mask + lowest)
@@ -82,7 +86,7 @@ class _Recogniser:
         found = 0
         fresh: dict[Value, Value] = {}  # the words loaded since the last effect, with their addresses
         for instr in block.instrs:
-            if instr.op is ops.LOAD:
+            if instr.op is ops.LOAD and _may_be_record(instr.args[0]):
                 fresh[instr.result] = instr.args[0]
             elif instr.op.effect:
                 if instr.op is ops.STORE and (update := self._update(instr, fresh)):
@@ -117,7 +121,7 @@ class _Recogniser:
     def loads_in(self, block: Block) -> int:
         found = 0
         for load in block.instrs:
-            users = self.users.get(load.result, []) if load.op is ops.LOAD else []
+            users = self.users.get(load.result, []) if load.op is ops.LOAD and _may_be_record(load.args[0]) else []
             if len(users) == 1 and (extraction := self._extraction(users[0])):
                 last, bits = extraction
                 self.context.remark(load, "is a load of a bit field")

@@ -49,17 +49,22 @@ class Coverer:
     def __init__(self, target: Target) -> None:
         self.target = target
         self._depth = 0
+        self._candidates: dict[object, list[Template]] = {}
+
+    def candidates(self, tree: Tree) -> list[Template]:
+        """The templates whose operations fit, whatever the constants. Few outlines occur, so they are cached."""
+        outline = _outline(tree, 3)
+        if outline not in self._candidates:
+            every = self.target.templates.get((tree.op, tree.types), ())
+            self._candidates[outline] = [template for template in every if _may_match(template.pattern, tree, 3)]
+        return self._candidates[outline]
 
     def cost(self, node: Node) -> int:
         if not isinstance(node, Tree):
             return 0
         if node.cover is None:
             shape = node.op, node.types
-            covers = [
-                self.by_template(template, order)
-                for order in _orders(node)
-                for template in self.target.templates.get((order.op, order.types), ())
-            ]
+            covers = [self.by_template(t, order) for order in _orders(node) for t in self.candidates(order)]
             if shape in self.target.expansions and self._depth < _DEEPEST_EXPANSION:
                 covers += [self._by_expansion(*expansion, node) for expansion in self.target.expansions[shape]]
             node.cover = min(filter(None, covers), key=lambda cover: cover.cost, default=Cover(IMPOSSIBLE))
@@ -137,6 +142,21 @@ def _orders(tree: Tree) -> list[Tree]:
     if tree.op not in ops.SWAPPED:
         return [tree]
     return [tree, Tree(ops.SWAPPED[tree.op], tree.types, *tree.operands[::-1])]
+
+
+def _outline(node: Node, depth: int) -> object:
+    if isinstance(node, Tree) and depth:
+        return node.op, node.types, *[_outline(operand, depth - 1) for operand in node.operands]
+    return type(node)
+
+
+def _may_match(pattern: Operand, node: Node, depth: int) -> bool:
+    if not isinstance(pattern, Pattern):
+        return isinstance(node, Immediate) or (isinstance(pattern, Leaf) and pattern.kind.numbers is None)
+    if not isinstance(node, Tree) or not depth:
+        return isinstance(node, Tree)
+    pairs = zip(pattern.operands, node.operands, strict=False)
+    return (node.op, node.types) == pattern[:2] and all(_may_match(p, n, depth - 1) for p, n in pairs)
 
 
 def _matches(pattern: Operand, node: Node, bound: dict[str, Node]) -> bool:

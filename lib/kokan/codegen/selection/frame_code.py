@@ -41,7 +41,7 @@ class FrameCode:
             return isinstance(value, Var) and (value.kind if isinstance(value, Register) else kinds[value]) in classes
 
         best: tuple[int, Encoding, list[Value]] | None = None
-        for template in self.target.templates.get((tree.op, tree.types), ()):
+        for template in self._coverer.candidates(tree):
             cover = self._coverer.by_template(template, tree)
             if cover is None or cover.encoding is None or (best and best[0] <= cover.cost):
                 continue

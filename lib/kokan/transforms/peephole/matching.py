@@ -21,7 +21,7 @@ Bindings: TypeAlias = dict[str, Value]
 # What an operand looks like at a glance: the operation that defines it, or that it is a constant.
 _Shape: TypeAlias = Op | type[Const] | None
 
-CONSTANTS: Final = ("k", "j")
+CONSTANTS: Final = ("i", "j", "k", "l")
 CONDITIONS: Final = ("p", "q")
 
 

@@ -1,6 +1,6 @@
 """The rewrite rules: `pattern -> replacement if condition`. Tests try each on every 8-bit input.
 
-    a b c    any integers          k j      constants          MIN MAX   the signed extremes
+    a b c    any integers          i j k l  constants          MIN MAX   the signed extremes
     n m      narrow ones           w        a wide one         p q       conditions
     bits(a)  the width of a        ones(a)  the bits that may be set in a
 
@@ -92,8 +92,24 @@ _BITS: Final = [
     "lshr(shl(a, k), k) -> and(a, lshr(-1, k))",
     "shl(lshr(a, k), k) -> and(a, shl(-1, k))",
     "shl(and(lshr(a, k), j), k) -> and(a, shl(j, k))",
+    "or(and(a, k), j) -> or(a, j) if eq(or(k, j), -1)",
+    "and(or(a, k), j) -> or(and(a, j), and(k, j))",
+    "and(or(and(a, k), b), j) -> or(and(a, and(k, j)), b) if eq(and(ones(b), j), ones(b))",
+    *(
+        f"{shifted} -> and({moved}, {mask}) if and(ult(umax(k, l), bits(a)), {order})"
+        for shifted, mask in (
+            ("shl(and(lshr(a, k), j), l)", "shl(and(j, lshr(-1, k)), l)"),
+            ("and(shl(lshr(a, k), l), j)", "and(j, shl(lshr(-1, k), l))"),
+        )
+        for moved, order in (("shl(a, sub(l, k))", "ugt(l, k)"), ("lshr(a, sub(k, l))", "ult(l, k)"))
+    ),
+    "and(shl(add(and(lshr(a, k), j), l), k), i) -> and(add(and(a, i), shl(l, k)), i) if eq(i, shl(j, k))",
+    "and(add(and(a, k), j), k) -> and(add(a, j), k) if eq(and(or(j, add(k, and(k, sub(0, k)))), or(k, add(k, -1))), and(j, k))",
+    *(
+        f"{op}(and(lshr(a, k), j), l) -> {op}(and(a, shl(j, k)), shl(l, k)) if eq(lshr(shl(l, k), k), l)"
+        for op in _EQUALITY
+    ),
     "ashr(a, k) -> lshr(a, k) if sge(ones(a), 0)",
-    *(f"{op}(and(lshr(a, k), j), 0) -> {op}(and(a, shl(j, k)), 0)" for op in _EQUALITY),
     *(
         f"{op}(shl(a, k), lshr(a, j)) -> rotl(a, k) if and({_BOTH_IN_RANGE}, eq(add(k, j), bits(a)))"
         for op in ("or", "xor", "add")

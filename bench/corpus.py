@@ -1,0 +1,112 @@
+"""The real programs that the tests and benchmarks run, each with the output that it must give.
+
+KOKAN_BRIL names a folder of Bril's tests, and KOKAN_C_LIBRARIES one that has the headers of csmith,
+stb and xxHash. A C program's expected output is what gcc's executable prints.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import subprocess
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from harness import ROOT, WORK
+from kokan.importers import import_files
+from kokan.importers.c import COptions
+from kokan.ir.module import Module
+from kokan.ir.parser import read_module
+from kokan.pipeline.manager import PassManager
+from kokan.pipeline.spec import parse_pipeline
+from kokan.support.files import write_output
+
+CSMITH_SECONDS = 2
+
+
+class Program(NamedTuple):
+    path: Path
+    includes: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def arguments(self) -> list[str]:
+        stated = re.search(r"# *ARGS:(.*)", self.path.read_text("utf-8")) if self.path.suffix == ".bril" else None
+        return stated[1].split() if stated else []
+
+    def module(self, pipeline: str = "") -> Module:
+        if self.path.suffix == ".c":
+            imported = self._cached(".kir", _importer_version())
+            if not imported.exists():
+                write_output(str(imported), str(import_files([str(self.path)], None, COptions(self.includes, ()))))
+            module = read_module(str(imported))
+        else:
+            module = import_files([str(self.path)])
+        PassManager(module).run(parse_pipeline(pipeline))
+        return module
+
+    def expected(self, seconds: float | None = None) -> bytes | None:
+        """None if it takes longer than that."""
+        if self.path.suffix != ".c":
+            return self.path.with_suffix(".out").read_bytes()
+        output = self._cached(".out")
+        if not output.exists():
+            executable = self._cached(f".{os.getpid()}")
+            flags = [f"-I{folder}" for folder in self.includes]
+            subprocess.run(["gcc", "-w", *flags, self.path, "-o", executable, "-lm"], check=True)
+            try:
+                printed = subprocess.run([executable], capture_output=True, timeout=seconds, check=True).stdout
+            except subprocess.TimeoutExpired:
+                printed = b""
+            executable.unlink()
+            write_output(str(output), printed)
+        return output.read_bytes() or None
+
+    def _cached(self, suffix: str, version: str = "") -> Path:
+        sources = [self.path, *sorted(self.path.parent.glob("*.h"))]
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources) + version.encode()).hexdigest()
+        WORK.mkdir(parents=True, exist_ok=True)
+        return WORK / f"{self.name}.{digest[:12]}{suffix}"
+
+
+@cache
+def _importer_version() -> str:
+    return "".join(path.read_text() for path in sorted((ROOT / "lib/kokan/importers").rglob("*.py")))
+
+
+def _folder(variable: str) -> Path | None:
+    return Path(os.environ[variable]) if os.environ.get(variable) else None
+
+
+def bril(part: str = "benchmarks") -> list[Program]:
+    folder = _folder("KOKAN_BRIL")
+    return [Program(path) for path in sorted((folder / part).rglob("*.bril"))] if folder else []
+
+
+def examples(kind: str) -> list[Program]:
+    """`c`, `switching` or `warren`."""
+    return [Program(path) for path in sorted((ROOT / "examples" / kind).glob("*.c"))]
+
+
+def libraries() -> list[Program]:
+    folder = _folder("KOKAN_C_LIBRARIES")
+    return [Program(path, (str(folder),)) for path in sorted((ROOT / "bench/drivers").glob("*.c"))] if folder else []
+
+
+def csmith(seed: int) -> Program:
+    path = WORK / "csmith" / f"csmith{seed}.c"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        made = subprocess.run(["csmith", "--seed", str(seed)], capture_output=True, check=True, cwd=path.parent)
+        write_output(str(path), made.stdout)
+    return Program(path, (str((_folder("KOKAN_C_LIBRARIES") or Path("/usr/include")) / "csmith"),))
+
+
+def suites() -> dict[str, list[Program]]:
+    """Those of the two main suites that this machine has."""
+    return {name: own for name, own in (("Bril", bril()), ("C", examples("c") + libraries())) if own}
