@@ -44,9 +44,15 @@ def run_settings(settings: Sequence[Setting], program: corpus.Program) -> dict[S
         # A program that never names some machine register still gives up the register kept for it.
         spare = target.pinnable[len(pins) : setting.pinned] if setting.target == "sun4" else []
         start = time.process_time()
-        assembly = str(compile_module(module, target.without(set(spare)), Options(setting.allocator, pins, setting.disabled)))
+        assembly = str(
+            compile_module(
+                module, target.without(set(spare)), Options(setting.allocator, pins, setting.disabled)
+            )
+        )
         seconds = time.process_time() - start
-        outcome = simulate(Source(assembly), Invocation(program.arguments, count=True, capture=True, jit_level=0))
+        outcome = simulate(
+            Source(assembly), Invocation(program.arguments, count=True, capture=True, jit_level=0)
+        )
         if outcome.output != program.expected() or outcome.counts is None:
             raise SystemExit(f"{program.name} printed the wrong output with {setting}")
         results[setting] = {**outcome.counts.total, "seconds": seconds}
@@ -66,7 +72,11 @@ def percent(ratio: float) -> str:
 
 
 def switching() -> None:
-    programs, bound, alone = corpus.examples("switching"), Setting("switch", "unlimited"), ("globals", "packed-words")
+    programs, bound, alone = (
+        corpus.examples("switching"),
+        Setting("switch", "unlimited"),
+        ("globals", "packed-words"),
+    )
     stages = {
         "block": Setting("switch", "block"),
         "+ tree subgraphs": Setting("switch", "interval", (*alone, "intervals", "loop-ports")),
@@ -76,14 +86,21 @@ def switching() -> None:
         "+ globals in registers": Setting("switch", "interval", ("packed-words",)),
         "+ packed words (the default)": Setting("switch", "interval"),
     }
-    runs = run_all(programs, [bound, *stages.values()])
+    runs = run_all(programs, [bound, *stages.values(), *(s._replace(registers=6) for s in stages.values())])
     print_table(
-        ["overhead", *(program.name for program in programs), "mean", "cycles / unlimited's"],
+        [
+            "overhead",
+            *(program.name for program in programs),
+            "mean",
+            "mean, 6 registers",
+            "cycles / unlimited's",
+        ],
         [
             [
                 name,
                 *(percent(ratio([run], setting, bound, "instructions")) for run in runs),
                 percent(ratio(runs, setting, bound, "instructions")),
+                percent(ratio(runs, setting._replace(registers=6), bound, "instructions")),
                 ratio(runs, setting, bound, "cycles"),
             ]
             for name, setting in stages.items()
@@ -94,7 +111,10 @@ def switching() -> None:
         ["", *(program.name for program in programs)],
         [
             ["instructions executed by unlimited", *(run[bound]["instructions"] for run in runs)],
-            ["IR instructions a block", *(f"{sum(len(b.instrs) for b in own) / len(own):.1f}" for own in blocks)],
+            [
+                "IR instructions a block",
+                *(f"{sum(len(b.instrs) for b in own) / len(own):.1f}" for own in blocks),
+            ],
         ],
     )
 
@@ -113,13 +133,17 @@ def warren() -> None:
         ["cycles, block / live-range", *pairs],
         [[name, *(ratio(own, a, b, "cycles") for a, b in pairs.values())] for name, own in groups],
     )
-    print(f"moves on sun3, classes by use / by type: {ratio(runs, by_type._replace(disabled=()), by_type, 'moves'):.3f}\n")
+    print(
+        f"moves on sun3, classes by use / by type: {ratio(runs, by_type._replace(disabled=()), by_type, 'moves'):.3f}\n"
+    )
 
 
 def comparison() -> None:
     suites = corpus.suites() | {"examples": corpus.examples("switching") + corpus.examples("warren")}
     settings = [Setting(target, allocator) for target in shipped_targets() for allocator in ALLOCATORS]
-    plain = [Setting(target, load_target(target).default_allocator, pipeline="O1") for target in shipped_targets()]
+    plain = [
+        Setting(target, load_target(target).default_allocator, pipeline="O1") for target in shipped_targets()
+    ]
     by_suite = {name: run_all(programs, settings + plain) for name, programs in suites.items()}
     runs = [run for own in by_suite.values() for run in own]
 
@@ -130,7 +154,12 @@ def comparison() -> None:
         return total(own, setting, count) / total(own, setting._replace(allocator="block"), count)
 
     print_table(
-        ["target, allocator", "cycles / unlimited's", *(f"spills / block's, {n}" for n in by_suite), "compile time / block's"],
+        [
+            "target, allocator",
+            "cycles / unlimited's",
+            *(f"spills / block's, {n}" for n in by_suite),
+            "compile time / block's",
+        ],
         [
             [
                 f"{s.target}, {s.allocator}",
@@ -157,14 +186,26 @@ def comparison() -> None:
 def registers() -> None:
     counts, bound = (4, 5, 6, 8, 10, 12, 15), Setting("switch", "unlimited")
     rows = {a: [Setting("switch", a, registers=n) for n in counts] for a in ALLOCATORS if a != "unlimited"}
-    runs = run_all(corpus.examples("switching") + corpus.examples("c"), [bound, *(s for row in rows.values() for s in row)])
-    overheads = {a: [100 * (ratio(runs, s, bound, "instructions") - 1) for s in row] for a, row in rows.items()}
-    print_table(["overhead by registers", *map(str, counts)], [[a, *(f"{x:.0f}%" for x in row)] for a, row in overheads.items()])
-    plots.curves("registers.svg", "allocatable registers on switch", "overhead over unlimited (%)", counts, overheads)
+    runs = run_all(
+        corpus.examples("switching") + corpus.examples("c"),
+        [bound, *(s for row in rows.values() for s in row)],
+    )
+    overheads = {
+        a: [100 * (ratio(runs, s, bound, "instructions") - 1) for s in row] for a, row in rows.items()
+    }
+    print_table(
+        ["overhead by registers", *map(str, counts)],
+        [[a, *(f"{x:.0f}%" for x in row)] for a, row in overheads.items()],
+    )
+    plots.curves(
+        "registers.svg", "allocatable registers on switch", "overhead over unlimited (%)", counts, overheads
+    )
 
 
 def main() -> None:
-    parts: dict[str, Callable[[], None]] = {part.__name__: part for part in (switching, warren, comparison, registers)}
+    parts: dict[str, Callable[[], None]] = {
+        part.__name__: part for part in (switching, warren, comparison, registers)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=list(parts), action="append")
     for name in parser.parse_args().only or parts:

@@ -36,14 +36,18 @@ class Program(NamedTuple):
 
     @property
     def arguments(self) -> list[str]:
-        stated = re.search(r"# *ARGS:(.*)", self.path.read_text("utf-8")) if self.path.suffix == ".bril" else None
+        stated = (
+            re.search(r"# *ARGS:(.*)", self.path.read_text("utf-8")) if self.path.suffix == ".bril" else None
+        )
         return stated[1].split() if stated else []
 
     def module(self, pipeline: str = "") -> Module:
         if self.path.suffix == ".c":
             imported = self._cached(".kir", _importer_version())
             if not imported.exists():
-                write_output(str(imported), str(import_files([str(self.path)], None, COptions(self.includes, ()))))
+                write_output(
+                    str(imported), str(import_files([str(self.path)], None, COptions(self.includes, ())))
+                )
             module = read_module(str(imported))
         else:
             module = import_files([str(self.path)])
@@ -60,7 +64,9 @@ class Program(NamedTuple):
             flags = [f"-I{folder}" for folder in self.includes]
             subprocess.run(["gcc", "-w", *flags, self.path, "-o", executable, "-lm"], check=True)
             try:
-                printed = subprocess.run([executable], capture_output=True, timeout=seconds, check=True).stdout
+                printed = subprocess.run(
+                    [executable], capture_output=True, timeout=seconds, check=True
+                ).stdout
             except subprocess.TimeoutExpired:
                 printed = b""
             executable.unlink()
@@ -69,7 +75,9 @@ class Program(NamedTuple):
 
     def _cached(self, suffix: str, version: str = "") -> Path:
         sources = [self.path, *sorted(self.path.parent.glob("*.h"))]
-        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources) + version.encode()).hexdigest()
+        digest = hashlib.sha256(
+            b"".join(path.read_bytes() for path in sources) + version.encode()
+        ).hexdigest()
         WORK.mkdir(parents=True, exist_ok=True)
         return WORK / f"{self.name}.{digest[:12]}{suffix}"
 
@@ -95,14 +103,20 @@ def examples(kind: str) -> list[Program]:
 
 def libraries() -> list[Program]:
     folder = _folder("KOKAN_C_LIBRARIES")
-    return [Program(path, (str(folder),)) for path in sorted((ROOT / "bench/drivers").glob("*.c"))] if folder else []
+    return (
+        [Program(path, (str(folder),)) for path in sorted((ROOT / "bench/drivers").glob("*.c"))]
+        if folder
+        else []
+    )
 
 
 def csmith(seed: int) -> Program:
     path = WORK / "csmith" / f"csmith{seed}.c"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        made = subprocess.run(["csmith", "--seed", str(seed)], capture_output=True, check=True, cwd=path.parent)
+        made = subprocess.run(
+            ["csmith", "--seed", str(seed)], capture_output=True, check=True, cwd=path.parent
+        )
         write_output(str(path), made.stdout)
     return Program(path, (str((_folder("KOKAN_C_LIBRARIES") or Path("/usr/include")) / "csmith"),))
 

@@ -22,7 +22,18 @@ from kokan.support.errors import KokanError
 from kokan.testing.differential import JIT, Engine
 from stress import machine_engines
 
-_PASSES = ("lcm", "morel-renvoise", "e-path", "min-cut", "rwz", "gvn", "preqp", "coins-o2", "demand-cse", "tree-cse")
+_PASSES = (
+    "lcm",
+    "morel-renvoise",
+    "e-path",
+    "min-cut",
+    "rwz",
+    "gvn",
+    "preqp",
+    "coins-o2",
+    "demand-cse",
+    "tree-cse",
+)
 _INVOCATION = Invocation(capture=True, jit_level=0, time_limit=120)
 
 
@@ -50,7 +61,9 @@ def check_seed(options: argparse.Namespace, seed: int) -> tuple[str, str]:
     for pipeline, engines in _trials(options, seed).items():
         module = clone_module(imported)
         try:
-            if pipeline.endswith("min-cut") and (profile := run_module(module, _INVOCATION, profile=True).profile):
+            if pipeline.endswith("min-cut") and (
+                profile := run_module(module, _INVOCATION, profile=True).profile
+            ):
                 (path := WORK / f"csmith{seed}.profile").write_text(profile.to_json())
                 pipeline = f"min-cut<profile={path}>"
             PassManager(module).run(parse_pipeline(pipeline))
@@ -67,7 +80,9 @@ def main() -> int:
     parser.add_argument("--seeds", type=seed_range, default="1-300")
     parser.add_argument("--passes", action="store_true")
     parser.add_argument("--allocators", action="store_true")
-    parser.add_argument("--share", type=int, default=1, metavar="N", help="give each seed one Nth of them, in turn")
+    parser.add_argument(
+        "--share", type=int, default=1, metavar="N", help="give each seed one Nth of them, in turn"
+    )
     options = parser.parse_args()
     verdicts: Counter[str] = Counter()
     for verdict, detail in in_parallel(partial(check_seed, options), options.seeds):

@@ -32,7 +32,12 @@ _CSMITH_SEEDS = range(1, 41)
 
 def measure_function(analyses: Analyses, name: str) -> tuple[list[bool], Counter[str]]:
     events, views = Events(analyses), Views(analyses.get(Cfg))
-    sites = [(b, n, i) for b in analyses.function.blocks for n, i in enumerate(b.instrs) if events.aliases.is_expression(i)]
+    sites = [
+        (b, n, i)
+        for b in analyses.function.blocks
+        for n, i in enumerate(b.instrs)
+        if events.aliases.is_expression(i)
+    ]
     facts = {key_of(instr): problems.available(events, instr) for _, _, instr in sites}
     questions = [(facts[key_of(instr)], block, before(index)) for block, index, instr in sites]
     start = time.process_time()
@@ -55,7 +60,13 @@ def measure_module(module: Module) -> dict[str, Counter[str]]:
     shared = ModuleAnalyses(module)
     totals: dict[str, Counter[str]] = {name: Counter() for name in _SOLVERS}
     for function in module.definitions():
-        runs = {name: min((measure_function(shared.of(function), name) for _ in range(2)), key=lambda run: run[1]["with"]) for name in _SOLVERS}
+        runs = {
+            name: min(
+                (measure_function(shared.of(function), name) for _ in range(2)),
+                key=lambda run: run[1]["with"],
+            )
+            for name in _SOLVERS
+        }
         if any(answers != runs["plain"][0] for answers, _ in runs.values()):
             raise SystemExit(f"the solvers disagree on {function}")
         for name, (_, counts) in runs.items():
@@ -70,17 +81,35 @@ def main() -> None:
     groups |= {program.name: [program.module(_PIPELINE)] for program in corpus.libraries()}
     for module in (corpus.csmith(seed).module(_PIPELINE) for seed in _CSMITH_SEEDS if corpus.libraries()):
         size = sum(1 for function in module.definitions() for _ in function.instructions())
-        groups.setdefault(f"csmith, {'under' if size < 5000 else 'over'} 5,000 instructions", []).append(module)
+        groups.setdefault(f"csmith, {'under' if size < 5000 else 'over'} 5,000 instructions", []).append(
+            module
+        )
     groups["one synthetic function"] = [parse_module(Source(workloads.diamonds_and_loops(10_000)))]
     rows = []
     for group, modules in groups.items():
         results = [measure_module(module) for module in modules]
         total = {name: sum((result[name] for result in results), Counter[str]()) for name in _SOLVERS}
         plain = total["plain"]["with"]
-        times = [f"{100 * total[n]['with'] / plain:.0f}% ({100 * total[n]['without'] / plain:.0f}%)" for n in _SOLVERS[1:3]]
+        times = [
+            f"{100 * total[n]['with'] / plain:.0f}% ({100 * total[n]['without'] / plain:.0f}%)"
+            for n in _SOLVERS[1:3]
+        ]
         visits = [total[name]["visits"] for name in _SOLVERS]
-        rows.append([group, total["plain"]["queries"] // len(modules), *visits, *times, f"{100 * total['exhaustive']['with'] / plain:.0f}%"])
-    heading = ["programs", "queries each", *(f"visits, {name}" for name in _SOLVERS), *(f"time, {name}" for name in _SOLVERS[1:])]
+        rows.append(
+            [
+                group,
+                total["plain"]["queries"] // len(modules),
+                *visits,
+                *times,
+                f"{100 * total['exhaustive']['with'] / plain:.0f}%",
+            ]
+        )
+    heading = [
+        "programs",
+        "queries each",
+        *(f"visits, {name}" for name in _SOLVERS),
+        *(f"time, {name}" for name in _SOLVERS[1:]),
+    ]
     print_table(heading, rows)
 
 

@@ -61,7 +61,17 @@ def mean_ratio(pairs: Iterable[tuple[float, float]], clamp: float | None = None)
 
 def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     def cell(value: object) -> str:
-        return f"{value:.3f}" if isinstance(value, float) else f"{value:,}" if isinstance(value, int) else str(value)
+        return (
+            f"{value:.3f}"
+            if isinstance(value, float)
+            else f"{value:,}"
+            if isinstance(value, int)
+            else str(value)
+        )
 
-    lines = [heading, ["---", *["---:"] * (len(heading) - 1)], *([cell(value) for value in row] for row in rows)]
+    lines = [
+        heading,
+        ["---", *["---:"] * (len(heading) - 1)],
+        *([cell(value) for value in row] for row in rows),
+    ]
     print("\n".join(f"| {' | '.join(line)} |" for line in lines), end="\n\n", flush=True)

@@ -16,7 +16,9 @@ _LONG_RUN_SECONDS = 1.5
 
 def _kokan_llc(program: corpus.Program, suffix: str, *options: str) -> Path:
     output = WORK / f"{program.name}.{suffix}"
-    subprocess.run([tool("kokan-llc"), "-o", output, *options], input=str(program.module("O2")), text=True, check=True)
+    subprocess.run(
+        [tool("kokan-llc"), "-o", output, *options], input=str(program.module("O2")), text=True, check=True
+    )
     return output
 
 
@@ -27,17 +29,25 @@ def _rounds_for(executable: Path, seconds: float) -> str:
 def main() -> None:
     rows, simulated = [], []
     for program in corpus.examples("c"):
-        ours, theirs = _kokan_llc(program, "kokan", "--target", "native", "-O2", "--unchecked"), WORK / "clang.out"
+        ours, theirs = (
+            _kokan_llc(program, "kokan", "--target", "native", "-O2", "--unchecked"),
+            WORK / "clang.out",
+        )
         subprocess.run([CLANG, "-O2", "-w", program.path, "-o", theirs, "-lm"], check=True)
         rounds = _rounds_for(theirs, _SECONDS)
         if subprocess.check_output([ours, rounds]) != subprocess.check_output([theirs, rounds]):
             raise SystemExit(f"{program.name} printed the wrong output")
         rows.append((program.name, measure([ours, rounds]).seconds, measure([theirs, rounds]).seconds))
         if program.name in ("sorting", "bytecode", "matrices", "parser"):
-            checked, assembly = _kokan_llc(program, "checked", "--target", "native"), _kokan_llc(program, "s")
+            checked, assembly = (
+                _kokan_llc(program, "checked", "--target", "native"),
+                _kokan_llc(program, "s"),
+            )
             rounds = _rounds_for(checked, _LONG_RUN_SECONDS)
             command = [tool("kokan-sim"), str(assembly), "--stats", os.devnull, "--", rounds]
-            simulated.append((program.name, measure(command, 1).seconds, measure([checked, rounds], 1).seconds))
+            simulated.append(
+                (program.name, measure(command, 1).seconds, measure([checked, rounds], 1).seconds)
+            )
     for heading, own in (("Kokan / clang -O2", rows), ("kokan-sim --stats / native", simulated)):
         ratios = [[name, a / b] for name, a, b in own]
         print_table(["program", heading], [*ratios, ["mean", mean_ratio((a, b) for _, a, b in own)]])

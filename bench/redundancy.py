@@ -30,7 +30,9 @@ def _after(module: Module, pipeline: str) -> Module:
 
 
 def _run(module: Module, program: corpus.Program, profile: bool = False) -> Outcome:
-    outcome = run_module(module, Invocation(program.arguments, count=True, capture=True, jit_level=0), profile=profile)
+    outcome = run_module(
+        module, Invocation(program.arguments, count=True, capture=True, jit_level=0), profile=profile
+    )
     if outcome.output != program.expected():
         raise SystemExit(f"{program.name} printed the wrong output")
     return outcome
@@ -57,11 +59,20 @@ def measure_program(program: corpus.Program) -> dict[str, tuple[int, int]]:
 
 
 def main() -> None:
-    results = {name: list(in_parallel(measure_program, programs)) for name, programs in corpus.suites().items()}
+    results = {
+        name: list(in_parallel(measure_program, programs)) for name, programs in corpus.suites().items()
+    }
     print_table(
         ["passes", *(f"{suite}, {figure}" for suite in results for figure in ("mean", "best"))],
         [
-            [name, *(f for own in results.values() for f in (mean_ratio(r[name] for r in own), min(mean_ratio([r[name]]) for r in own)))]
+            [
+                name,
+                *(
+                    f
+                    for own in results.values()
+                    for f in (mean_ratio(r[name] for r in own), min(mean_ratio([r[name]]) for r in own))
+                ),
+            ]
             for name in _PIPELINES
         ],
     )

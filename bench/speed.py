@@ -35,12 +35,21 @@ def _repeats(size: int) -> int:
 
 
 def _as_llvm(path: Path) -> Path:
-    subprocess.run([tool("kokan-llc"), path, "--target", "llvm", "--unchecked", "-o", path.with_suffix(".ll")], check=True)
+    subprocess.run(
+        [tool("kokan-llc"), path, "--target", "llvm", "--unchecked", "-o", path.with_suffix(".ll")],
+        check=True,
+    )
     return path.with_suffix(".ll")
 
 
 def _versus(name: str, ours: Usage, theirs: Usage) -> list[object]:
-    return [name, f"{ours.seconds:.2f} s", f"{theirs.seconds:.2f} s", ours.seconds / theirs.seconds, f"{ours.megabytes:.0f} MiB"]
+    return [
+        name,
+        f"{ours.seconds:.2f} s",
+        f"{theirs.seconds:.2f} s",
+        ours.seconds / theirs.seconds,
+        f"{ours.megabytes:.0f} MiB",
+    ]
 
 
 def peers() -> None:
@@ -48,16 +57,28 @@ def peers() -> None:
     trivial = _written("trivial.kir", "define void @main() {\n  ret void\n}\n")
     mlir = _written("small.mlir", workloads.as_xdsl(SMALL))
     rows = [
-        _versus("a trivial file, against `import click`", measure([opt, trivial], 20), measure([sys.executable, "-c", "import click"], 20)),
-        _versus("read, verify and print 10,000, against xdsl-opt", measure([opt, small]), measure([tool("xdsl-opt"), mlir])),
+        _versus(
+            "a trivial file, against `import click`",
+            measure([opt, trivial], 20),
+            measure([sys.executable, "-c", "import click"], 20),
+        ),
+        _versus(
+            "read, verify and print 10,000, against xdsl-opt",
+            measure([opt, small]),
+            measure([tool("xdsl-opt"), mlir]),
+        ),
     ]
     inputs = [("10,000", small, 3), ("100,000", _workload(LARGE), 1)]
-    inputs += [(p.name, _written(f"{p.name}.kir", str(p.module())), 3) for p in corpus.libraries() if "stb" in p.name]
+    inputs += [
+        (p.name, _written(f"{p.name}.kir", str(p.module())), 3) for p in corpus.libraries() if "stb" in p.name
+    ]
     for name, path, repeats in inputs:
         theirs = measure([OPT, "-S", "-mtriple=x86_64", f"-passes={LLVM_PIPELINE}", _as_llvm(path)], repeats)
-        rows.append(_versus(f"-O2 on {name}, against LLVM's pipeline", measure([opt, "-O2", path], repeats), theirs))
+        rows.append(
+            _versus(f"-O2 on {name}, against LLVM's pipeline", measure([opt, "-O2", path], repeats), theirs)
+        )
     in_ssa = _written("small-ssa.kir", subprocess.check_output([opt, "-p", "copyprop", small], text=True))
-    ours, theirs = measure([tool("kokan-llc"), in_ssa]), measure([LLC, "-O2", _as_llvm(in_ssa), "-o", "-"])
+    ours, theirs = (measure([tool("kokan-llc"), in_ssa]), measure([LLC, "-O2", _as_llvm(in_ssa), "-o", "-"]))
     rows.append(_versus("kokan-llc to switch on 10,000, against llc -O2", ours, theirs))
     print_table(["job", "Kokan", "peer", "Kokan / peer", "Kokan's memory"], rows)
 

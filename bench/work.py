@@ -92,12 +92,23 @@ def measure_program(program: corpus.Program) -> Work:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--each", action="store_true", help="list every program, not just those where we lose")
+    parser.add_argument(
+        "--each", action="store_true", help="list every program, not just those where we lose"
+    )
     options = parser.parse_args()
-    suites = corpus.suites() | {"switching and Warren": corpus.examples("switching") + corpus.examples("warren")}
+    suites = corpus.suites() | {
+        "switching and Warren": corpus.examples("switching") + corpus.examples("warren")
+    }
     results = {name: list(in_parallel(measure_program, programs)) for name, programs in suites.items()}
     print_table(
-        ["suite", "programs", "Kokan / LLVM", "Kokan / unoptimised", "LLVM / unoptimised", "worst Kokan / unoptimised"],
+        [
+            "suite",
+            "programs",
+            "Kokan / LLVM",
+            "Kokan / unoptimised",
+            "LLVM / unoptimised",
+            "worst Kokan / unoptimised",
+        ],
         [
             [
                 name,
@@ -110,13 +121,17 @@ def main() -> None:
             for name, own in results.items()
         ],
     )
-    ratios = {name: {w.name: mean_ratio([(w.kokan, w.llvm)], _CLAMP) for w in own} for name, own in results.items()}
+    ratios = {
+        name: {w.name: mean_ratio([(w.kokan, w.llvm)], _CLAMP) for w in own} for name, own in results.items()
+    }
     rows = [(ratios[name][w.name], w) for name, own in results.items() for w in own]
     print_table(
         ["program", "unoptimised", "Kokan", "LLVM", "Kokan / LLVM"],
         [[*w, ratio] for ratio, w in sorted(rows, reverse=True) if options.each or ratio > 1.005],
     )
-    plots.ranked("work.svg", "executed work, Kokan -O2 over LLVM", {n: list(own.values()) for n, own in ratios.items()})
+    plots.ranked(
+        "work.svg", "executed work, Kokan -O2 over LLVM", {n: list(own.values()) for n, own in ratios.items()}
+    )
 
 
 if __name__ == "__main__":

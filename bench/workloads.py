@@ -55,7 +55,9 @@ def diamonds_and_loops(size: int) -> str:
         n += 1
         if writer.random.random() < 0.7:
             writer.compute(3)
-            writer.emit(f"%c = icmp slt i64 {writer.variable()}, {writer.variable()}", f"br %c, left{n}, right{n}")
+            writer.emit(
+                f"%c = icmp slt i64 {writer.variable()}, {writer.variable()}", f"br %c, left{n}, right{n}"
+            )
             for arm in ("left", "right"):
                 writer.label(f"{arm}{n}")
                 writer.compute(4)
@@ -65,7 +67,9 @@ def diamonds_and_loops(size: int) -> str:
             writer.emit("%i = copy i64 0", f"br loop{n}")
             writer.label(f"loop{n}")
             writer.compute(2)
-            writer.emit("%i = add i64 %i, 1", f"%c = icmp slt i64 %i, {writer.variable()}", f"br %c, loop{n}, next{n}")
+            writer.emit(
+                "%i = add i64 %i, 1", f"%c = icmp slt i64 %i, {writer.variable()}", f"br %c, loop{n}, next{n}"
+            )
         writer.label(f"next{n}")
     return writer.finish()
 
@@ -101,10 +105,19 @@ def as_xdsl(size: int) -> str:
     lines += [f"%k{n} = arith.constant {n} : i64" for n in (0, 1)]
     for block in function.blocks:
         if block is not function.entry:
-            lines.append(f"^{block}" + f"({', '.join(f'{name(p.result)}: i64' for p in block.phis)})" * bool(block.phis) + ":")
+            lines.append(
+                f"^{block}"
+                + f"({', '.join(f'{name(p.result)}: i64' for p in block.phis)})" * bool(block.phis)
+                + ":"
+            )
         for instr in block.instrs:
             args = [*map(name, instr.args), *(edge(block, target) for target in instr.blocks)]
-            operation = {ops.SLT: "arith.cmpi slt,", ops.JUMP: "cf.br", ops.BRANCH: "cf.cond_br", ops.RET: "func.return"}
+            operation = {
+                ops.SLT: "arith.cmpi slt,",
+                ops.JUMP: "cf.br",
+                ops.BRANCH: "cf.cond_br",
+                ops.RET: "func.return",
+            }
             text = f"{operation.get(instr.op, f'arith.{instr.op}i')} {', '.join(args)}{' : i64' * (not instr.blocks)}"
             lines.append(f"{name(instr.dest)} = {text}" if instr.dest else text)
     return "\n".join([*lines, "}", ""])

@@ -14,7 +14,15 @@ from kokan.pipeline.spec import parse_pipeline
 from kokan.support.files import read_bytes, write_output
 from kokan.testing.differential import INTERPRETER, JIT, Comparison, Engine
 from kokan.testing.reduction import shrink
-from kokan_tools.common import FILE, Choice, input_file, output_file, pipeline_options, requested_pipeline, tool
+from kokan_tools.common import (
+    FILE,
+    Choice,
+    input_file,
+    output_file,
+    pipeline_options,
+    requested_pipeline,
+    tool,
+)
 from kokan_tools.running import program_arguments, takes_program_arguments
 
 _SECONDS = click.FloatRange(0, 1e7)
@@ -25,11 +33,15 @@ _SECONDS = click.FloatRange(0, 1e7)
 @input_file
 @pipeline_options
 @output_file
-@click.option("--target", "targets", multiple=True, help="A target to try, or 'none'.  [default: all shipped]")
+@click.option(
+    "--target", "targets", multiple=True, help="A target to try, or 'none'.  [default: all shipped]"
+)
 @click.option("--regalloc", "allocators", multiple=True, type=Choice(ALLOCATORS), help="[default: all]")
 @click.option("--stdin", "input_path", type=FILE, help="What the program reads.")
 @click.option("--timeout", type=_SECONDS, default=60, show_default=True, help="Seconds for each run.")
-@click.option("--shrink", "patience", type=_SECONDS, default=120, show_default=True, help="Seconds to shrink for.")
+@click.option(
+    "--shrink", "patience", type=_SECONDS, default=120, show_default=True, help="Seconds to shrink for."
+)
 def main(
     file: str,
     passes: tuple[str, ...],
@@ -49,12 +61,21 @@ def main(
     """
     steps = parse_pipeline(requested_pipeline(passes, level, load))
     machines = [load_target(name) for name in targets or shipped_targets() if name != "none"]
-    engines = [INTERPRETER, JIT, *(Engine(a, machine) for machine in machines for a in allocators or ALLOCATORS)]
+    engines = [
+        INTERPRETER,
+        JIT,
+        *(Engine(a, machine) for machine in machines for a in allocators or ALLOCATORS),
+    ]
     module = read_module(file)
-    invocation = Invocation(program_arguments(), stdin=read_bytes(input_path) if input_path else None, time_limit=timeout)
+    invocation = Invocation(
+        program_arguments(), stdin=read_bytes(input_path) if input_path else None, time_limit=timeout
+    )
     difference = next(Comparison(module, invocation).differences(steps, engines, watch=True), None)
     if difference is None:
-        print(f"ok: {len(engines)} engines agree{', before and after the pipeline' * bool(steps)}", file=sys.stderr)
+        print(
+            f"ok: {len(engines)} engines agree{', before and after the pipeline' * bool(steps)}",
+            file=sys.stderr,
+        )
         return 0
     print(f"kokan-check: {difference}", file=sys.stderr)
     reduced, remaining = shrink(module, invocation, difference, patience)

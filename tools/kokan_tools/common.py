@@ -54,7 +54,9 @@ def _complain(message: str, status: int) -> int:
 def tool(name: str, example: str) -> Callable[[Callable[..., int | None]], click.Command]:
     def build(callback: Callable[..., int | None]) -> click.Command:
         variable = f"_{name.upper().replace('-', '_')}_COMPLETE"
-        epilog = f'\b\nExample:\n  {example}\n\n\b\nShell completion:\n  eval "$({variable}=bash_source {name})"'
+        epilog = (
+            f'\b\nExample:\n  {example}\n\n\b\nShell completion:\n  eval "$({variable}=bash_source {name})"'
+        )
         versioned = click.version_option(__version__, message="%(prog)s %(version)s")(callback)
         settings = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
         return click.command(name, Tool, epilog=epilog, context_settings=settings)(versioned)
@@ -69,7 +71,9 @@ class Choice(click.Choice[str]):
 
 FILE = click.Path(allow_dash=True, readable=False)
 input_file = click.argument("file", type=FILE, default="-")
-output_file = click.option("-o", "--output", type=FILE, default="-", help="Write here, not to standard output.")
+output_file = click.option(
+    "-o", "--output", type=FILE, default="-", help="Write here, not to standard output."
+)
 
 
 def stack(*decorators: Callable[[Any], Any]) -> Callable[[_Callback], _Callback]:

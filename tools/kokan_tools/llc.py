@@ -18,11 +18,20 @@ _LLVM_TARGETS = ("llvm", "object", "native")
 @tool("kokan-llc", "kokan-llc program.kir --target sun4 --regalloc live-range -o program.s")
 @input_file
 @output_file
-@click.option("--target", default="switch", show_default=True, help="switch, sun4, sun3, FILE.yaml, llvm, object or native.")
+@click.option(
+    "--target",
+    default="switch",
+    show_default=True,
+    help="switch, sun4, sun3, FILE.yaml, llvm, object or native.",
+)
 @click.option("--regalloc", type=Choice(ALLOCATORS), help="The description's choice if not given.")
 @click.option("--registers", type=click.IntRange(1), help="Allocate only this many of each class.")
-@click.option("--pin", multiple=True, metavar="GLOBAL[=REG],...", help="Keep globals in registers throughout.")
-@click.option("--disable", multiple=True, type=Choice(TECHNIQUES), help="Leave a technique out, to measure it.")
+@click.option(
+    "--pin", multiple=True, metavar="GLOBAL[=REG],...", help="Keep globals in registers throughout."
+)
+@click.option(
+    "--disable", multiple=True, type=Choice(TECHNIQUES), help="Leave a technique out, to measure it."
+)
 @click.option("--check-allocation", is_flag=True, help="Prove the register allocation right.")
 @click.option("--annotate", is_flag=True, help="Explain the interval allocator's choices in comments.")
 @click.option("-O", "level", type=Choice("0123"), help="LLVM's level for object and native.  [default: 2]")

@@ -41,7 +41,9 @@ run_options = stack(
     click.option("--engine", type=Choice(["jit", "interp"]), default="jit", show_default=True),
     click.option("--stats", type=FILE, help="Write the counts as JSON; '-' shows a table."),
     click.option("--max-steps", type=click.IntRange(1, 1 << 62), help="Trap after this many steps."),
-    click.option("--timeout", type=click.FloatRange(0, 1e7, min_open=True), help="Trap after this many seconds."),
+    click.option(
+        "--timeout", type=click.FloatRange(0, 1e7, min_open=True), help="Trap after this many seconds."
+    ),
 )
 
 

@@ -12,7 +12,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, ClassVar, Final, NamedTuple
 
-from kokan.analysis.cfg import Cfg
 from kokan.analysis.effects import Effects, Summaries
 from kokan.analysis.manager import Analyses, Changed
 from kokan.analysis.points_to import UNKNOWN, MemoryCode, Pointers
@@ -135,7 +134,7 @@ class Aliases:
             return False
         start = location.start - (field.shift if field else 0)
         end = start + field.word.bits if field else location.end
-        return 0 <= start and end <= location.base.layout.size * 8
+        return start >= 0 and end <= location.base.layout.size * 8
 
     def _locate(self, address: Value, type: Type, field: Any) -> Location:
         key = (address, type, field)
@@ -164,7 +163,7 @@ class Aliases:
                     offset += index.bits * scale
                 else:
                     scales[index] = (scales.get(index, 0) + scale) & I64.mask
-        return address, frozenset(term for term in scales.items() if term[1]), I64.signed(offset & I64.mask)
+        return (address, frozenset(term for term in scales.items() if term[1]), I64.signed(offset & I64.mask))
 
 
 def _fixed_definitions(params: list[Var], instrs: Iterable[Instr]) -> list[Instr]:

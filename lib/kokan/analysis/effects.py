@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Final, NamedTuple
 
-from kokan.analysis.cfg import Cfg
 from kokan.analysis.induction import Inductions
 from kokan.analysis.library import library_function
 from kokan.analysis.loops import Loops

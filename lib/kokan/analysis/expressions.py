@@ -22,7 +22,7 @@ def key_of(instr: Instr, operands: Sequence[Hashable] | None = None) -> Key:
     """
     op, args = instr.op, instr.args if operands is None else operands
     if op.stores:
-        return ops.LOAD if op is ops.STORE else ops.LOAD_FIELD, instr.args[1].type, instr.attr, args[0]
+        return (ops.LOAD if op is ops.STORE else ops.LOAD_FIELD, instr.args[1].type, instr.attr, args[0])
     if op in ops.SWAPPED and id(args[0]) > id(args[1]):
         return ops.SWAPPED[op], instr.dest and instr.dest.type, None, args[1], args[0]
     return (op, instr.dest and instr.dest.type, instr.attr, *args)

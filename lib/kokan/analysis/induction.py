@@ -90,4 +90,6 @@ def _must_fail(test: ExitTest) -> bool:
         return False
     largest = step.type.mask
     never_fails = {ops.SLE: largest >> 1, ops.SGE: (largest >> 1) + 1, ops.ULE: largest, ops.UGE: 0}
-    return test.stays not in never_fails or (isinstance(bound, Const) and bound.bits != never_fails[test.stays])
+    return test.stays not in never_fails or (
+        isinstance(bound, Const) and bound.bits != never_fails[test.stays]
+    )

@@ -36,7 +36,9 @@ class LibraryFunction(NamedTuple):
         return self.uses[min(index, len(self.uses) - 1)]
 
 
-def _each(names: str, function: LibraryFunction, suffixes: tuple[str, ...] = ("",)) -> dict[str, LibraryFunction]:
+def _each(
+    names: str, function: LibraryFunction, suffixes: tuple[str, ...] = ("",)
+) -> dict[str, LibraryFunction]:
     return {name + suffix: function for name in names.split() for suffix in suffixes}
 
 

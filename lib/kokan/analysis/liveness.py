@@ -42,8 +42,7 @@ class UsesAndSets:
                 local.add(instr.dest)
             self.use[block] = use
         self.set = {
-            block: bit_set([number[v] for v in local if v in number])
-            for block, local in assigned.items()
+            block: bit_set([number[v] for v in local if v in number]) for block, local in assigned.items()
         }
 
     def _bit(self, variable: Var) -> int:

@@ -195,7 +195,8 @@ class MemoryCode:
             instr
             for block in order
             for instr in block.phis + block.instrs
-            if (instr.args and instr.args[0].type is PTR) or (instr.dest is not None and instr.dest.type is PTR)
+            if (instr.args and instr.args[0].type is PTR)
+            or (instr.dest is not None and instr.dest.type is PTR)
         ]
         self.with_effects = [i for block in order for i in block.instrs[:-1] if i.op.effect or i.op.loads]
 

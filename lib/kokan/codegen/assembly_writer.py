@@ -52,7 +52,9 @@ def _virtual_registers(sections: list[Section]) -> list[str]:
 def format_line(line: Line, target: Target) -> str:
     mnemonic, _, operands = _instruction(line.instr, target).partition(" ")
     text = f"    {mnemonic:<11} {operands}{' !spill' * line.spill}"
-    named = line.variable is not None and not (line.instr.dest and repr(line.instr.dest) == repr(line.variable))
+    named = line.variable is not None and not (
+        line.instr.dest and repr(line.instr.dest) == repr(line.variable)
+    )
     return f"{text:<52} ; {line.variable}" if named else text.rstrip()
 
 
@@ -69,7 +71,9 @@ def _instruction(instr: Instr, target: Target) -> str:
 def _call_operands(site: CallSite) -> str:
     """A call that may leave the machine says its types, so that the simulator can pass them on."""
     callee, signature = site.callee, site.signature
-    if isinstance(callee, Function) and (callee.blocks or (callee.signature == signature and not signature.variadic)):
+    if isinstance(callee, Function) and (
+        callee.blocks or (callee.signature == signature and not signature.variadic)
+    ):
         return str(callee)
     types = list(map(str, site.types))
     types[len(signature.params) : len(signature.params)] = ["..."] * signature.variadic
@@ -79,8 +83,16 @@ def _call_operands(site: CallSite) -> str:
 def _encoded(instr: Instr, encoding: Encoding) -> str:
     template = encoding.template
     spelled = {leaf.name: str(instr.blocks[0]) for leaf in template.leaves} if instr.blocks else {}
-    spelled.update({leaf.name: str(register) for leaf, register in zip(template.sources, instr.args, strict=True)})
-    spelled.update({leaf.name: _constant(leaf, encoding.constants[leaf.name]) for leaf in template.leaves if leaf.name in encoding.constants})
+    spelled.update(
+        {leaf.name: str(register) for leaf, register in zip(template.sources, instr.args, strict=True)}
+    )
+    spelled.update(
+        {
+            leaf.name: _constant(leaf, encoding.constants[leaf.name])
+            for leaf in template.leaves
+            if leaf.name in encoding.constants
+        }
+    )
     if template.result is not None:
         spelled[template.result.name] = str(instr.dest)
     return PLACEHOLDER.sub(lambda match: spelled[match[1]], template.syntax)
@@ -91,4 +103,6 @@ def _constant(leaf: Leaf, value: Immediate | Field) -> str:
         return f"{'s' if value.signed else 'u'}{value.width}:{value.shift}/{value.word.bits}"
     if value.origin is not None:
         return f"{value.origin}{value.number:+}" if value.number else str(value.origin)
-    return str(const_from_bits(leaf.type, value.number & leaf.type.mask) if leaf.type.is_float else value.number)
+    return str(
+        const_from_bits(leaf.type, value.number & leaf.type.mask) if leaf.type.is_float else value.number
+    )

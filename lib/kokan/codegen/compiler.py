@@ -14,9 +14,15 @@ from kokan.codegen.frames import Frame, Section
 from kokan.codegen.global_registers import GlobalVariables, ScalarGlobals, use_globals_directly
 from kokan.codegen.machine.description import pin
 from kokan.codegen.machine.target import Register, Target
-from kokan.codegen.options import TECHNIQUES, Options
+from kokan.codegen.options import ALLOCATORS, TECHNIQUES, Options
 from kokan.codegen.packed_words import keep_words_in_registers
-from kokan.codegen.preparation import DynamicStack, give_phis_variables, lay_out, lower_switches, realign_slots
+from kokan.codegen.preparation import (
+    DynamicStack,
+    give_phis_variables,
+    lay_out,
+    lower_switches,
+    realign_slots,
+)
 from kokan.codegen.regalloc.block import BlockPlan
 from kokan.codegen.regalloc.checker import Checker
 from kokan.codegen.regalloc.coalescing import coalesce
@@ -36,7 +42,7 @@ from kokan.ir.types import INT_TYPES
 from kokan.ir.values import Value
 from kokan.runtime.linking import Runtime, referenced_symbols
 from kokan.runtime.lowering import lower_to_helpers
-from kokan.support.errors import KokanError, did_you_mean
+from kokan.support.errors import KokanError, UsageError, did_you_mean
 from kokan.support.graphs import strong_components
 from kokan.support.terminal import progress
 from kokan.transforms.copyprop import propagate_copies
@@ -57,6 +63,10 @@ class Compiled(NamedTuple):
 
 
 def compile_module(module: Module, target: Target, options: Options) -> Compiled:
+    if options.allocator not in (None, *ALLOCATORS):
+        raise UsageError(
+            f"unknown allocator '{options.allocator}'{did_you_mean(str(options.allocator), ALLOCATORS)}"
+        )
     runtime = Runtime(clone_module(module))
     module = runtime.module
     lower_to_helpers(runtime)
@@ -72,15 +82,27 @@ def compile_module(module: Module, target: Target, options: Options) -> Compiled
 
     compiled = Compiled(module, target, {})
     clobbers: dict[Value, frozenset[Register]] = {}
-    for function in progress(_callees_first(module), "function", options.show_progress):
+    order, recursive = _callees_first(module)
+    for function in progress(order, "function", options.show_progress):
         code = MachineFunction(function, analyses.of(function), target)
         cache = allocator != "block" and "globals" not in options.disabled
-        select(code, scalars, clobbers, cache_globals=cache, classes_by_use="classes-by-use" not in options.disabled)
+        select(
+            code,
+            scalars,
+            clobbers,
+            cache_globals=cache,
+            classes_by_use="classes-by-use" not in options.disabled,
+        )
         checker = Checker(code) if options.check else None
         allocation = allocate(code, allocator, options)
         if checker:
             checker.check(allocation)
-        frame = Frame(code, allocation)
+        private = function.internal and function not in recursive and function not in scalars.address_taken
+        frame = Frame(
+            code,
+            allocation,
+            not private or function.name == "main" or "private-conventions" in options.disabled,
+        )
         clobbers[function] = frame.clobbers
         sections = compiled.functions[function] = frame.sections()
         for section in sections if "scheduling" not in options.disabled else ():
@@ -129,17 +151,27 @@ def allocate(code: MachineFunction, allocator: str, options: Options) -> Allocat
     if allocator == "interval":
         techniques = Techniques(*(name not in options.disabled for name in TECHNIQUES[:3]))
         return carry_out(IntervalPlan(code, techniques, options.annotate))
-    plans = {"block": BlockPlan, "live-range": LiveRangePlan, "colouring": ColouringPlan, "unlimited": UnlimitedPlan}
+    plans = {
+        "block": BlockPlan,
+        "live-range": LiveRangePlan,
+        "colouring": ColouringPlan,
+        "unlimited": UnlimitedPlan,
+    }
     return carry_out(plans[allocator](Lifetimes(code)))
 
 
-def _callees_first(module: Module) -> list[Function]:
-    """A caller then knows which registers its callee really changes, and may keep values in the others."""
+def _callees_first(module: Module) -> tuple[list[Function], set[Function]]:
+    """The order to compile in, and the functions that are called before they are compiled.
+
+    A caller then knows which registers its callee really changes, and may keep values in the others.
+    """
     callees = {
         function: [s for s in referenced_symbols(function) if isinstance(s, Function) and s.blocks]
         for function in module.definitions()
     }
-    return [function for component in strong_components(callees, callees) for function in component]
+    components = strong_components(callees, callees)
+    recursive = {f for own in components for f in own if len(own) > 1 or f in callees[f]}
+    return [function for component in components for function in component], recursive
 
 
 def _with_pins(target: Target, module: Module, scalars: ScalarGlobals, pins: Sequence[str]) -> Target:
@@ -147,7 +179,9 @@ def _with_pins(target: Target, module: Module, scalars: ScalarGlobals, pins: Seq
     for name, _, spelled in (request.removeprefix("@").partition("=") for request in pins):
         if name not in module.globals or name in target.pinned:
             fault = "it is pinned already" if name in target.pinned else "there is no such global"
-            raise KokanError(f"cannot pin @{name}: {fault}{did_you_mean(name, module.globals.keys() - {name})}")
+            raise KokanError(
+                f"cannot pin @{name}: {fault}{did_you_mean(name, module.globals.keys() - {name})}"
+            )
         type = scalars.types.get(module.globals[name])
         usable = [r for r in target.pinnable if type is None or r.kind.is_float == type.is_float]
         usable.sort(key=lambda register: type is not None and register.kind is not target.class_for[type])

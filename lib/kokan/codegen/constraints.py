@@ -51,7 +51,9 @@ def _demands(instr: Instr) -> list[Demand]:
         leaves = [*attr.template.sources, attr.template.result]
         operands = zip((*instr.args, instr.dest), leaves, strict=True)
         return [(value, leaf.kind.classes) for value, leaf in operands if value and leaf]
-    registers = (*attr.registers, attr.result) if isinstance(attr, CallSite) else attr if instr.op is ops.RET else ()
+    registers = (
+        (*attr.registers, attr.result) if isinstance(attr, CallSite) else attr if instr.op is ops.RET else ()
+    )
     return [(v, (r.kind,)) for v, r in zip((*instr.args, instr.dest), registers, strict=False) if v and r]
 
 

@@ -33,17 +33,18 @@ class Section(NamedTuple):
 
 
 class Frame:
-    def __init__(self, code: MachineFunction, allocation: Allocation) -> None:
+    def __init__(self, code: MachineFunction, allocation: Allocation, keeps_convention: bool) -> None:
+        """Unless it `keeps_convention`, the function saves nothing: its callers know what it changes."""
         self.code, self.allocation = code, allocation
         self.frame_code = FrameCode(code.target)
         steps = [step for own in (*allocation.blocks.values(), *allocation.edges.values()) for step in own]
         written = dict.fromkeys(step.target if isinstance(step, Move) else step.dest for step in steps)
         allocatable = [register for own in code.target.allocatable.values() for register in own]
         callee_saved = code.target.convention.callee_saved
-        self.saved = [r for r in allocatable if r in written and r in callee_saved]
-        clobbered = {r for r in allocatable if r in written and r not in callee_saved}
         calls = (step.instr for step in steps if isinstance(step, Placed) and step.instr.op is ops.CALL)
-        self.clobbers = frozenset(clobbered.union(*(call.attr.clobbers for call in calls)))
+        changed = set(written).union(*(call.attr.clobbers for call in calls))
+        self.saved = [r for r in allocatable if r in changed and r in callee_saved and keeps_convention]
+        self.clobbers = frozenset(r for r in allocatable if r in changed and r not in self.saved)
 
         self._moves: dict[Move, Line] = {}
         self.offset: dict[object, int] = {}
@@ -119,9 +120,13 @@ class Frame:
             return self._line(code.recipes[home].clone(register), variable=home)
         access = frame_code.store if storing else frame_code.load
         if home in code.globals:
-            return self._line(access(register, Immediate(0, code.globals[home]), machine_type(home.type)), variable=home)
+            return self._line(
+                access(register, Immediate(0, code.globals[home]), machine_type(home.type)), variable=home
+            )
         distance = Immediate(self.offset[home] - self.size, Area.INCOMING)
-        return self._line(access(register, frame_code.in_frame(distance)), True, None if home is register else home)
+        return self._line(
+            access(register, frame_code.in_frame(distance)), True, None if home is register else home
+        )
 
     def _line(self, instr: Instr | None, spill: bool = False, variable: Value | None = None) -> Line:
         assert instr is not None

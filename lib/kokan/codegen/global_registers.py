@@ -41,13 +41,16 @@ class ScalarGlobals:
             callees[function] = []
             for instr in function.instructions():
                 op, args = instr.op, instr.args
-                whole = op in (ops.LOAD, ops.STORE) and self.types.get(args[0]) is (instr.dest or args[1]).type
+                whole = (
+                    op in (ops.LOAD, ops.STORE) and self.types.get(args[0]) is (instr.dest or args[1]).type
+                )
                 if whole:
                     (reads if op.loads else writes).add(args[0])
                 elif op is ops.CALL and not _is_helper(args[0]):
                     callees[function].append(_defined(args[0]))
                 named.update(args[whole or (op is ops.CALL and isinstance(args[0], Function)) :])
         self.types = {variable: type for variable, type in self.types.items() if variable not in named}
+        self.address_taken = named
         callees[None] = [function for function in module.definitions() if function in named]
         for component in strong_components(callees, callees):
             for table in (self._reads, self._writes):
@@ -56,7 +59,11 @@ class ScalarGlobals:
 
     def touched_by(self, call: Instr) -> tuple[set[Value], set[Value]]:
         callee = call.args[0]
-        return (set(), set()) if _is_helper(callee) else (self._reads[_defined(callee)], self._writes[_defined(callee)])
+        return (
+            (set(), set())
+            if _is_helper(callee)
+            else (self._reads[_defined(callee)], self._writes[_defined(callee)])
+        )
 
 
 def _is_helper(callee: Value) -> bool:
@@ -133,7 +140,9 @@ def _read_directly(block: Block, held: set[Value], uses: Counter[Value]) -> None
                     for reader in readers:
                         reader.args = [source.args[0] if a is arg else a for a in reader.args]
         if instr.op is ops.CALL or instr.op is SYNC or instr.dest in held:
-            copies = {v: c for v, c in copies.items() if instr.dest in held and c[0].args[0] is not instr.dest}
+            copies = {
+                v: c for v, c in copies.items() if instr.dest in held and c[0].args[0] is not instr.dest
+            }
         elif instr.op is ops.COPY and instr.args[0] in held:
             copies[instr.result] = instr, []
     block.instrs = [instr for instr in block.instrs if instr not in gone]
@@ -144,7 +153,12 @@ def _write_directly(block: Block, held: set[Value], uses: Counter[Value]) -> Non
     for instr in block.instrs:
         previous = output[-1] if output else instr
         assigns = instr.op is ops.COPY and instr.dest in held and uses[instr.args[0]] == 1
-        if assigns and previous.op is MACHINE and previous.dest is instr.args[0] and previous.dest not in held:
+        if (
+            assigns
+            and previous.op is MACHINE
+            and previous.dest is instr.args[0]
+            and previous.dest not in held
+        ):
             previous.dest = instr.dest
         else:
             output.append(instr)

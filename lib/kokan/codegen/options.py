@@ -7,7 +7,16 @@ from typing import NamedTuple
 
 ALLOCATORS = ("block", "interval", "live-range", "colouring", "unlimited")
 # What `disabled` may name, so that each technique can be measured by itself.
-TECHNIQUES = ("intervals", "port-removal", "loop-ports", "packed-words", "globals", "classes-by-use", "scheduling")
+TECHNIQUES = (
+    "intervals",
+    "port-removal",
+    "loop-ports",
+    "packed-words",
+    "globals",
+    "classes-by-use",
+    "scheduling",
+    "private-conventions",
+)
 
 
 class Options(NamedTuple):

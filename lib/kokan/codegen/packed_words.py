@@ -25,7 +25,7 @@ _WORDS_REMEMBERED: Final = 8
 
 class _Word(NamedTuple):
     location: Location
-    first: Instr  # the access that loads it
+    accesses: tuple[Instr, ...]  # on the path to here; the first one loads it
     value: Value
     last_store: Instr | None  # in this block, and not yet seen by anything
 
@@ -43,7 +43,12 @@ def keep_words_in_registers(analyses: Analyses, target: Target) -> None:
         at_exit[block] = words
     for block in function.blocks:
         expanded = (walker.expansions[i] if i in walker.shared else [i] for i in block.instrs)
-        block.instrs = [instr for instrs in expanded for instr in instrs if instr not in walker.overwritten]
+        block.instrs = [
+            instr
+            for instrs in expanded
+            for instr in instrs
+            if walker.overwritten_by.get(instr) not in walker.shared
+        ]
     analyses.invalidate(Changed.INSTRUCTIONS)
 
 
@@ -52,8 +57,8 @@ class _Walker:
         self.function, self.aliases = analyses.function, analyses.get(Aliases)
         self.has_instructions = all((op, (I32,)) in target.templates for op in (EXTRACT, INSERT))
         self.expansions: dict[Instr, list[Instr]] = {}
-        self.shared: set[Instr] = set()  # a lone access keeps its single instruction
-        self.overwritten: set[Instr] = set()
+        self.shared: set[Instr] = set()  # a lone field keeps its single instructions
+        self.overwritten_by: dict[Instr, Instr] = {}
 
     def visit(self, instr: Instr, words: dict[Hashable, _Word]) -> dict[Hashable, _Word]:
         if instr.op.computes or not (words or isinstance(instr.attr, Field)):
@@ -79,9 +84,11 @@ class _Walker:
         self.expansions[instr] = build.instrs
         address = build.offset(instr.args[0], field.offset)
         if word is None:
-            word = _Word(location, instr, build.value(ops.LOAD, field.word, address), None)
-        else:
-            self.shared.update((word.first, instr))
+            word = _Word(location, (), build.value(ops.LOAD, field.word, address), None)
+        word = word._replace(accesses=(*word.accesses, instr))
+        if word.accesses[0].attr is not field:
+            self.shared.update(word.accesses)
+            word = word._replace(accesses=word.accesses[:1])
         if instr.dest is not None:
             if self.has_instructions:
                 build.assign(instr.dest, EXTRACT, word.value, attr=field)
@@ -94,5 +101,5 @@ class _Walker:
             value = insert(build, word.value, field, instr.args[1])
         build.do(ops.STORE, address, value)
         if word.last_store is not None:
-            self.overwritten.add(word.last_store)
+            self.overwritten_by[word.last_store] = instr
         return word._replace(value=value, last_store=build.instrs[-1])

@@ -48,7 +48,11 @@ def _search(function: Function, first: Block, switch: Instr) -> list[Block]:
         tests.append(block)
         build.instrs = block.instrs
         if len(cases) > _LINEAR_CASES:
-            low, high, middle = function.new_block(first.name), function.new_block(first.name), len(cases) // 2
+            low, high, middle = (
+                function.new_block(first.name),
+                function.new_block(first.name),
+                len(cases) // 2,
+            )
             build.branch(build.binary(ops.ULT, value, cases[middle][0]), low, high)
             pending += [(high, cases[middle:]), (low, cases[:middle])]
         elif cases:
@@ -91,7 +95,9 @@ class DynamicStack:
         used = build.binary(ops.SUB, build.to_bits(start), build.to_bits(top.relocations[0].symbol))
         room = build.binary(ops.SUB, const(I64, limits.SIMULATED_STACK_BYTES), used)
         trap_if(self._runtime, build, build.binary(ops.UGT, instr.args[0], room), instr, "stack overflow")
-        size = build.binary(ops.AND, build.binary(ops.ADD, instr.args[0], STACK_ALIGNMENT - 1), -STACK_ALIGNMENT)
+        size = build.binary(
+            ops.AND, build.binary(ops.ADD, instr.args[0], STACK_ALIGNMENT - 1), -STACK_ALIGNMENT
+        )
         build.do(ops.STORE, top, build.value(ops.PTRADD, PTR, start, size, attr=1))
 
     def _top_pointer(self) -> Global:

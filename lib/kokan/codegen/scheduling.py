@@ -62,7 +62,9 @@ def _delay(first: Line, second: Line) -> int | None:
 
 def _by_critical_path(run: list[Line], last: list[Instr]) -> list[Line]:
     count = len(run)
-    delays = [{j: d for j in range(i + 1, count) if (d := _delay(run[i], run[j])) is not None} for i in range(count)]
+    delays = [
+        {j: d for j in range(i + 1, count) if (d := _delay(run[i], run[j])) is not None} for i in range(count)
+    ]
     height = [0] * count
     for i in reversed(range(count)):
         instr = run[i].instr
@@ -71,7 +73,7 @@ def _by_critical_path(run: list[Line], last: list[Instr]) -> list[Line]:
     waits_for = [sum(i in own for own in delays) for i in range(count)]
     earliest, ready, now, order = [0] * count, [i for i in range(count) if not waits_for[i]], 0, []
     while ready:
-        ready.sort(key=lambda i: (max(earliest[i], now), -height[i], i))  # noqa: B023 (used at once)
+        ready.sort(key=lambda i: (max(earliest[i], now), -height[i], i))
         chosen = ready.pop(0)
         now = max(now, earliest[chosen])
         for j, delay in delays[chosen].items():

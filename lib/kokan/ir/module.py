@@ -73,9 +73,7 @@ class Instr:
     def clone(self, dest: Var | None) -> Instr:
         return Instr(self.op, dest, list(self.args), self.attr, self.blocks, self.position)
 
-    def become(
-        self, op: Op, args: list[Value], attr: Any = None, blocks: Sequence[Block] = ()
-    ) -> None:
+    def become(self, op: Op, args: list[Value], attr: Any = None, blocks: Sequence[Block] = ()) -> None:
         """Turns into another operation with the same destination and position."""
         self.op = op
         self.args = args

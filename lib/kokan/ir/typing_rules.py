@@ -90,8 +90,10 @@ def _well_typed(op: Op, result: Type | None, attr: Any, args: tuple[Type, ...]) 
             return mark is PTR and result is None
         case ops.PRINT, _:
             styles = [item for item in attr if isinstance(item, Style)]
-            return result is None and len(styles) == len(args) and all(
-                style is Style.PLAIN or arg is I32 for style, arg in zip(styles, args, strict=True)
+            return (
+                result is None
+                and len(styles) == len(args)
+                and all(style is Style.PLAIN or arg is I32 for style, arg in zip(styles, args, strict=True))
             )
         case ops.READ, ():
             return result is not None and result is not PTR

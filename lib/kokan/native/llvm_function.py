@@ -190,7 +190,9 @@ class FunctionWriter:
         wrapped = self._emit(f"sub {type} 0, {self._value(a)}") if instr.op is ops.SDIV else "0"
         safe = self._emit(f"select i1 {special}, {type} 0, {self._typed(a)}")
         result = self._emit(f"{instr.op.name} {type} {safe}, {self._value(b)}")
-        return wrapped if type is I1 else self._emit(f"select i1 {special}, {type} {wrapped}, {type} {result}")
+        return (
+            wrapped if type is I1 else self._emit(f"select i1 {special}, {type} {wrapped}, {type} {result}")
+        )
 
     def _cast(self, instr: Instr) -> str | None:
         value, type = instr.args[0], instr.result.type

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from kokan.analysis.manager import ModuleAnalyses
 from kokan.ir.clone import clone_module
 from kokan.ir.module import Form, Function, Module
 from kokan.ir.printer import format_string
@@ -10,7 +11,6 @@ from kokan.ir.values import Global, const_from_bits
 from kokan.native.llvm_function import FunctionWriter, llvm_constant, llvm_name, llvm_type
 from kokan.runtime.linking import Runtime
 from kokan.runtime.lowering import add_c_main, lower_to_helpers
-from kokan.analysis.manager import ModuleAnalyses
 from kokan.transforms.cse import cse
 from kokan.transforms.dce import dce
 from kokan.transforms.declare import Context

@@ -83,7 +83,9 @@ class PassManager:
 
     def _context(self, step: Step, function: Function) -> Context:
         on_remark = partial(self.on_remark, step) if self.on_remark else None
-        return Context(self.analyses.of(function), self.counters[step.declared.name], on_remark, self.documents)
+        return Context(
+            self.analyses.of(function), self.counters[step.declared.name], on_remark, self.documents
+        )
 
     def _settle(self, step: Step, function: Function, outcome: object) -> Changed:
         # A pass that does not say what it changed may have changed anything.

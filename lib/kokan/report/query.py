@@ -53,13 +53,19 @@ class Answer(NamedTuple):
     def __str__(self) -> str:
         lines = [f"{'yes' if self.answer else 'no'}: {self.question}"]
         for reason in self.reasons:
-            where = f" '{reason['instruction']}' in {reason['block']} ({reason['position']})" if "block" in reason else ""
+            where = (
+                f" '{reason['instruction']}' in {reason['block']} ({reason['position']})"
+                if "block" in reason
+                else ""
+            )
             lines.append(f"  {reason['kind']}{where}")
         lines += [f"  along {' -> '.join(self.path)}"] if self.path else []
         return "\n".join([*lines, f"visited: {listed(self.visited)}", f"skipped: {listed(self.skipped)}", ""])
 
 
-def answer(module: Module, name: str | None, point: str, kind: str, subject: str, *, sparse: bool = True) -> Answer:
+def answer(
+    module: Module, name: str | None, point: str, kind: str, subject: str, *, sparse: bool = True
+) -> Answer:
     function = _function(module, name)
     analyses = ModuleAnalyses(module).of(function)
     remove_unreachable_blocks(analyses)
@@ -72,7 +78,11 @@ def answer(module: Module, name: str | None, point: str, kind: str, subject: str
         reasons = [_reason(function, wording.support, event) for event in why.support]
         reasons = reasons or [{"kind": "no path meets anything that bears on it"}]
     else:
-        reasons = [_reason(function, wording.refutation, why.refutation) if why.refutation else {"kind": wording.boundary}]
+        reasons = [
+            _reason(function, wording.refutation, why.refutation)
+            if why.refutation
+            else {"kind": wording.boundary}
+        ]
     graph = views[fact.direction].graph
     real = set(function.blocks).__contains__
     path = [] if why.holds else [*filter(real, _with_skipped_blocks(why.path, graph))]
@@ -91,7 +101,9 @@ def _function(module: Module, name: str | None) -> Function:
     defined = {function.name: function for function in module.definitions()}
     name = name.removeprefix("@") if name else next(iter(defined)) if len(defined) == 1 else "main"
     if name not in defined:
-        raise KokanError(f"no function @{name} is defined{did_you_mean(name, defined) or '; name one with --function'}")
+        raise KokanError(
+            f"no function @{name} is defined{did_you_mean(name, defined) or '; name one with --function'}"
+        )
     return defined[name]
 
 
@@ -146,7 +158,9 @@ def _expression(text: str, values: dict[str, Value], module: Module, function: F
         second = infix[3] if infix[3][0].isdigit() else _variable(infix[3], values)
         text = f"{name} {type} {_variable(infix[1], values)}, {second}"
     try:
-        return BodyParser(Cursor(Source(text, "<expression>")), module, function, True).parse_operation(values)
+        return BodyParser(Cursor(Source(text, "<expression>")), module, function, True).parse_operation(
+            values
+        )
     except SourceError as error:
         raise KokanError(f"cannot read the expression '{text}': {error.message}") from None
 
@@ -172,7 +186,9 @@ def _between(start: Block, end: Block, graph: Graph[Block]) -> dict[Block, Block
 
 
 def _skipped(why: Explanation, graph: Graph[Block]) -> set[Block]:
-    passed = {block for start, end in why.jumps for block in _between(start, end, graph) if block is not start}
+    passed = {
+        block for start, end in why.jumps for block in _between(start, end, graph) if block is not start
+    }
     return passed - set(why.visited)
 
 

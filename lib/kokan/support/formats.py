@@ -23,10 +23,16 @@ class Format(Enum):
 _MARKS = (
     (Format.LLVM, r"\ABC\udcc0\udcde|^(; ModuleID|source_filename|target (triple|datalayout)|attributes #)"),
     (Format.ASSEMBLY, r"^[ \t]*\.target\b"),
-    (Format.LLVM, r"^[ \t]*(%[\w.]+ = (type|alloca \w+(,|$)|getelementptr|\w+ nsw)|define (dso_local|.*\) #\d))"),
+    (
+        Format.LLVM,
+        r"^[ \t]*(%[\w.]+ = (type|alloca \w+(,|$)|getelementptr|\w+ nsw)|define (dso_local|.*\) #\d))",
+    ),
     (Format.IR, r"^[ \t]*(define|declare) .*@|^[ \t]*record %|^[ \t]*@[\w.$]+ = "),
     (Format.BRIL, r'\A\s*\{\s*"(functions|imports|structs)"|^[ \t]*@[\w.%]+[^=\n]{0,400}\{'),
-    (Format.C, r"^[ \t]*(#[ \t]*(include|define)\b|(static|int|void|long|char|double|unsigned|typedef|struct)\b.*[({;])"),
+    (
+        Format.C,
+        r"^[ \t]*(#[ \t]*(include|define)\b|(static|int|void|long|char|double|unsigned|typedef|struct)\b.*[({;])",
+    ),
 )
 
 

@@ -111,9 +111,7 @@ def _immediate_dominators(graph: Graph[Node]) -> list[int]:
     return parents
 
 
-def strong_components(
-    nodes: Iterable[Node], successors: Mapping[Node, Sequence[Node]]
-) -> list[list[Node]]:
+def strong_components(nodes: Iterable[Node], successors: Mapping[Node, Sequence[Node]]) -> list[list[Node]]:
     """Tarjan's strongly connected components. Each comes after all those that it reaches."""
     components: list[list[Node]] = []
     low: dict[Node, int] = {}

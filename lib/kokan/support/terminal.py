@@ -24,9 +24,7 @@ def table(heading: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     """The first column is set left and the others right."""
     cells = [list(heading), *([f"{c:,}" if isinstance(c, int) else str(c) for c in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
-    ]
+    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells]
     return "\n".join([paint(lines[0], "bold"), *lines[1:]])
 
 

@@ -66,9 +66,13 @@ class Comparison:
         self.expected = reference.run(module, self.invocation)
         if self.expected.status in (TRAP_STATUS, 2) and b"error: " in self.expected.errors:
             reason = self.expected.errors.decode(errors="replace").strip().rpartition("\n")[2]
-            raise Inconclusive(f"the program does not run to its end, so there is nothing to compare: {reason}")
+            raise Inconclusive(
+                f"the program does not run to its end, so there is nothing to compare: {reason}"
+            )
 
-    def differences(self, steps: Sequence[Step], engines: Sequence[Engine], *, before: bool = True, watch: bool = False) -> Iterator[Difference]:
+    def differences(
+        self, steps: Sequence[Step], engines: Sequence[Engine], *, before: bool = True, watch: bool = False
+    ) -> Iterator[Difference]:
         """Unless `before`, the engines run only what the pipeline made."""
         stages: list[tuple[Sequence[Step], Module]] = [((), self.module)] if before or not steps else []
         if steps:
@@ -105,7 +109,9 @@ class Comparison:
         expected = self.expected
         if outcome.status != expected.status:
             reason = outcome.errors.decode(errors="replace").strip().rpartition("\n")[2]
-            return f"the exit status is {outcome.status}, not {expected.status}{f' ({reason})' * bool(reason)}"
+            return (
+                f"the exit status is {outcome.status}, not {expected.status}{f' ({reason})' * bool(reason)}"
+            )
         lines = zip_longest(outcome.output.split(b"\n"), expected.output.split(b"\n"), fillvalue=b"<the end>")
         for number, (got, wanted) in enumerate(lines, 1):
             if got != wanted:

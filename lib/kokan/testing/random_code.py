@@ -37,7 +37,9 @@ class World:
 
 
 class CodeWriter:
-    def __init__(self, random: Random, world: World, build: Builder, variables: list[Var], regions: list[Value]) -> None:
+    def __init__(
+        self, random: Random, world: World, build: Builder, variables: list[Var], regions: list[Value]
+    ) -> None:
         self.random, self.world, self.build = random, world, build
         self.regions = regions
         self.variables: dict[Type, list[Var]] = {}
@@ -155,7 +157,9 @@ class CodeWriter:
         elif roll < 0.5:
             build.assign(pointer, ops.SELECT, self.operand(I1, 1), self.operand(PTR, 0), self.operand(PTR, 0))
         else:
-            build.assign(pointer, ops.COPY, build.offset(random.choice(self.regions), random.choice((0, 4, 8, 12))))
+            build.assign(
+                pointer, ops.COPY, build.offset(random.choice(self.regions), random.choice((0, 4, 8, 12)))
+            )
 
     def _call(self) -> None:
         callee = self.random.choice(self.world.functions)

@@ -45,10 +45,14 @@ def _add_data(random: Random, module: Module, world: World) -> None:
     for number, word in enumerate(random.sample((I8, I16, I32, I32, I64), 2)):
         record = module.records[f"r{number}"] = Record(f"r{number}", word)
         for name in "abcd":
-            world.fields.append(record.add_field(name, random.randint(1, word.bits // 2), random.random() < 0.3))
+            world.fields.append(
+                record.add_field(name, random.randint(1, word.bits // 2), random.random() < 0.3)
+            )
     for number in range(2):
         layout = Array(REGION_BYTES // 8, I64)
-        world.regions.append(Global(f"region{number}", layout, random.randbytes(40), internal=random.random() < 0.7))
+        world.regions.append(
+            Global(f"region{number}", layout, random.randbytes(40), internal=random.random() < 0.7)
+        )
     for number, type in enumerate((I32, I64, random.choice((I8, I16, I32)))):
         world.scalars.append(Global(f"g{number}", type, random.randbytes(1), internal=random.random() < 0.7))
     cell = world.pointer_cell = Global("cell", PTR, internal=True)
@@ -71,7 +75,9 @@ class _FunctionWriter:
         own = [function.new_var("v", type) for type in (*SCALARS * pressure, PTR, PTR)]
         self.variables = [*function.params, *own]
         quiet = not self.is_main and random.random() < 0.4
-        self.code = CodeWriter(random, world, build, self.variables, world.regions + ([] if quiet else self._own_regions()))
+        self.code = CodeWriter(
+            random, world, build, self.variables, world.regions + ([] if quiet else self._own_regions())
+        )
         self.code.quiet = quiet
         for variable in own:
             if variable.type is PTR:
@@ -80,7 +86,9 @@ class _FunctionWriter:
                 seed = build.value(ops.LOAD, I64, build.offset(world.regions[0], random.randrange(32)))
                 number = build.resize(seed, I8 if variable.type.is_float else variable.type)
                 build.assign(variable, ops.SITOFP if variable.type.is_float else ops.COPY, number)
-        self.fuel = build.assign(function.new_var("fuel", I32), ops.COPY, const(I32, 12 if self.is_main else 3))
+        self.fuel = build.assign(
+            function.new_var("fuel", I32), ops.COPY, const(I32, 12 if self.is_main else 3)
+        )
         self.exits: list[tuple[Block, Block]] = []  # where `continue` and `break` go
 
     def _own_regions(self) -> list[Value]:
@@ -100,13 +108,21 @@ class _FunctionWriter:
     def write(self, size: int) -> None:
         build = self.build
         self._statements(size, 0)
-        total = self._checksum([v for v in self.variables if v.type is not PTR and self.random.random() < 0.8])
+        total = self._checksum(
+            [v for v in self.variables if v.type is not PTR and self.random.random() < 0.8]
+        )
         result = self.function.signature.result
         if self.is_main:
             for region in self.code.regions:
                 self._add_region(total, region)
-            scalars = [build.value(ops.LOAD, g.layout, g) for g in self.world.scalars if isinstance(g.layout, Type)]
-            build.do(ops.PRINT, build.binary(ops.XOR, total, self._checksum(scalars)), attr=(b"checksum", Style.PLAIN))
+            scalars = [
+                build.value(ops.LOAD, g.layout, g) for g in self.world.scalars if isinstance(g.layout, Type)
+            ]
+            build.do(
+                ops.PRINT,
+                build.binary(ops.XOR, total, self._checksum(scalars)),
+                attr=(b"checksum", Style.PLAIN),
+            )
             build.do(ops.RET, const(I32, 0))
         elif result is not None and result.is_float:
             build.do(ops.RET, build.value(ops.SITOFP, result, build.resize(total, I16)))
@@ -169,8 +185,16 @@ class _FunctionWriter:
         """The counter stays from 0 to 9, so that it can index memory."""
         random, build, code = self.random, self.build, self.code
         head, body, step, done = self._blocks("head", "body", "step", "done")
-        type, up, tests_first = random.choice((I32, I32, I64, I8)), random.random() < 0.7, random.random() < 0.7
-        far = const(type, random.randint(1, 4)) if random.random() < 0.5 else build.binary(ops.AND, code.variable(type), 3)
+        type, up, tests_first = (
+            random.choice((I32, I32, I64, I8)),
+            random.random() < 0.7,
+            random.random() < 0.7,
+        )
+        far = (
+            const(type, random.randint(1, 4))
+            if random.random() < 0.5
+            else build.binary(ops.AND, code.variable(type), 3)
+        )
         start, bound = (const(type, 0), far) if up else (build.binary(ops.ADD, far, 2), const(type, 1))
         counter = build.assign(self.function.new_var("i", type), ops.COPY, start)
         stride = random.choice((1, 1, 1, 2))
@@ -202,7 +226,9 @@ class _FunctionWriter:
             other, condition = random.randrange(len(blocks)), self.code.operand(I1, 1)
             if other <= index:
                 build.assign(self.fuel, ops.SUB, self.fuel, const(I32, 1))
-                condition = build.binary(random.choice((ops.AND, ops.OR)), condition, build.binary(ops.SGT, self.fuel, 6))
+                condition = build.binary(
+                    random.choice((ops.AND, ops.OR)), condition, build.binary(ops.SGT, self.fuel, 6)
+                )
                 condition = build.binary(ops.AND, condition, build.binary(ops.SGT, self.fuel, 0))
             build.branch(condition, blocks[other], blocks[index + 1])
         build.enter(blocks[-1])
@@ -221,7 +247,9 @@ class _FunctionWriter:
     def _leave_early(self) -> None:
         if self.exits:
             (onward,) = self._blocks("onward")
-            self.build.branch(self.code.comparison(0), self.random.choice(self.random.choice(self.exits)), onward)
+            self.build.branch(
+                self.code.comparison(0), self.random.choice(self.random.choice(self.exits)), onward
+            )
             self.build.enter(onward)
 
     def _use_small_slot(self) -> None:
@@ -236,4 +264,6 @@ class _FunctionWriter:
 
     def _print(self) -> None:
         if not self.code.quiet:
-            self.build.do(ops.PRINT, self.code.variable(self.random.choice((I32, I64, F64))), attr=(Style.PLAIN,))
+            self.build.do(
+                ops.PRINT, self.code.variable(self.random.choice((I32, I64, F64))), attr=(Style.PLAIN,)
+            )

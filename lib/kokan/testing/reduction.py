@@ -20,7 +20,12 @@ from kokan.pipeline.manager import PassManager
 from kokan.pipeline.spec import parse_pipeline
 from kokan.support.errors import KokanError
 from kokan.testing.differential import Comparison, Difference
-from kokan.transforms.utils.cfg_edit import forget_predecessors, jump_instead, remove_unreachable_blocks, zero_unassigned_variables
+from kokan.transforms.utils.cfg_edit import (
+    forget_predecessors,
+    jump_instead,
+    remove_unreachable_blocks,
+    zero_unassigned_variables,
+)
 from kokan.transforms.whole_module import drop_unreferenced
 
 _SECONDS_PER_RUN: Final = 2.0
@@ -30,7 +35,9 @@ _TIDYING: Final = ("simplify-cfg", "dce", "copyprop", "sccp", "sroa")
 _Edit: TypeAlias = Callable[[Function, Block, Instr], bool]
 
 
-def shrink(module: Module, invocation: Invocation, difference: Difference, seconds: float) -> tuple[Module, Difference]:
+def shrink(
+    module: Module, invocation: Invocation, difference: Difference, seconds: float
+) -> tuple[Module, Difference]:
     """Starts from what the faulty pass or engine was given."""
     steps = difference.steps[-1:] if difference.culprit else ()
     PassManager(module := clone_module(module)).run(difference.steps[: len(difference.steps) - len(steps)])
@@ -45,15 +52,26 @@ def _size(module: Module) -> int:
 
 
 class _Reducer:
-    def __init__(self, module: Module, invocation: Invocation, difference: Difference, deadline: float) -> None:
+    def __init__(
+        self, module: Module, invocation: Invocation, difference: Difference, deadline: float
+    ) -> None:
         self.module, self.difference, self.deadline = module, difference, deadline
-        self.invocation = invocation._replace(time_limit=_SECONDS_PER_RUN, step_limit=invocation.step_limit or 10**6)
+        self.invocation = invocation._replace(
+            time_limit=_SECONDS_PER_RUN, step_limit=invocation.step_limit or 10**6
+        )
 
     def run(self) -> None:
         size = _size(self.module) + 1
         while _size(self.module) < size:
             size = _size(self.module)
-            for edit in (_stop_here, _take_first_way, _take_last_way, _delete, _print_operand, _forward_operand):
+            for edit in (
+                _stop_here,
+                _take_first_way,
+                _take_last_way,
+                _delete,
+                _print_operand,
+                _forward_operand,
+            ):
                 for name in _TIDYING:
                     self._try(partial(_run_pass, name))
                 self._apply_in_chunks(edit)
@@ -110,7 +128,9 @@ def _sweep(module: Module) -> None:
         variable.internal = not variable.external
     drop_unreferenced(module)
     fields = {instr.attr.record for _, _, instr in _sites(module) if isinstance(instr.attr, Field)}
-    layouts = " ".join(str(owner.layout) for f in module.definitions() for owner in (*f.slots, *module.globals.values()))
+    layouts = " ".join(
+        str(owner.layout) for f in module.definitions() for owner in (*f.slots, *module.globals.values())
+    )
     module.records = {name: r for name, r in module.records.items() if r in fields or f"%{name}" in layouts}
     verify_module(module)
 
@@ -121,7 +141,9 @@ def _replace_uses(function: Function, old: Value, new: Value) -> None:
 
 
 def _delete(function: Function, block: Block, instr: Instr) -> bool:
-    if instr.op.terminates or (instr.dest is not None and instr.dest.type is PTR and _is_used(function, instr.dest)):
+    if instr.op.terminates or (
+        instr.dest is not None and instr.dest.type is PTR and _is_used(function, instr.dest)
+    ):
         return False
     block.instrs.remove(instr)
     if instr.dest is not None and function.form is Form.SSA:

@@ -117,7 +117,9 @@ class _Eliminator:
         self.context.count("removed")
         instr.become(ops.COPY, [holder])
 
-    def _common_holder(self, support: list[Event], solver: DemandSolver, block: Block, place: int) -> Value | None:
+    def _common_holder(
+        self, support: list[Event], solver: DemandSolver, block: Block, place: int
+    ) -> Value | None:
         """The variable that every supplier left the value in, if it is still there."""
         if any(event.reworded for event in support) or len({_supplied(_instr_at(e)) for e in support}) != 1:
             return None
@@ -137,7 +139,9 @@ class _Eliminator:
                     temporaries[fact] = function.new_var(like.result.name, like.result.type)
             supplier = _instr_at(event)
             value = temporaries[event.reworded] if event.reworded else _supplied(supplier)
-            self.saves.setdefault(supplier, []).append(copy(temporaries[event.fact], value, supplier.position))
+            self.saves.setdefault(supplier, []).append(
+                copy(temporaries[event.fact], value, supplier.position)
+            )
             self.events.assignments[temporaries[event.fact]].add(event.block, event.place | 1)
         return temporaries[asked]
 
@@ -148,7 +152,9 @@ class _Eliminator:
     def all_at_once(self, views: Views) -> ExhaustiveSolver:
         """Solves once, before any change, so it finds only what was redundant to begin with."""
         aliases = self.events.aliases
-        sites = [(b, n, i) for b in self.cfg.order for n, i in enumerate(b.instrs) if aliases.is_expression(i)]
+        sites = [
+            (b, n, i) for b in self.cfg.order for n, i in enumerate(b.instrs) if aliases.is_expression(i)
+        ]
         facts = [self._available(instr) for _, _, instr in sites]
         solver = ExhaustiveSolver(views, list(self.facts.values()))
         temporaries: dict[Fact, Var] = {}

@@ -24,7 +24,11 @@ def dse(function: Function, context: Context) -> Changed:
         return Changed.NOTHING
     aliases, cfg = context.get(Aliases), context.get(Cfg)
     places = {store: place for store in stores if (place := aliases.writes(store))}
-    dead = {s: None for s, place in places.items() if place.objects and not place.objects & aliases.summaries.read_somewhere}
+    dead = {
+        s: None
+        for s, place in places.items()
+        if place.objects and not place.objects & aliases.summaries.read_somewhere
+    }
     unread = _Unread(aliases, places)
     gen, kill = {}, {}
     for block in cfg.order:

@@ -31,7 +31,9 @@ _OPTIMISTIC_ROUNDS = 12
 def gvn(function: Function, context: Context, *, simplify: bool = True) -> Changed:
     """Optimistic value numbering, with algebraic simplification unless simplify=false."""
     cfg = context.get(Cfg)
-    cyclic = any(cfg.retreats(source, block) for block in cfg.order if block.phis for source in block.phis[0].blocks)
+    cyclic = any(
+        cfg.retreats(source, block) for block in cfg.order if block.phis for source in block.phis[0].blocks
+    )
     numbers: dict[Value, Value] = {}
     for _ in range(_OPTIMISTIC_ROUNDS):
         previous, numbers = numbers, _Round(numbers, simplify).number(cfg)

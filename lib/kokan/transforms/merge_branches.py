@@ -60,7 +60,9 @@ def _form_select(function: Function, block: Block) -> bool:
 
 def _select(function: Function, block: Block, if_true: Value, if_false: Value, name: str) -> Value:
     branch, chosen = block.terminator, function.new_var(name, if_true.type)
-    block.insert_before_terminator(Instr(ops.SELECT, chosen, [branch.args[0], if_true, if_false], position=branch.position))
+    block.insert_before_terminator(
+        Instr(ops.SELECT, chosen, [branch.args[0], if_true, if_false], position=branch.position)
+    )
     return chosen
 
 

@@ -60,7 +60,7 @@ class _Eliminator:
         computations = self.computations
         computations.replacements.rewrite(instr)
         if computations.is_alone(instr, block):
-            return
+            return None
         if self.questions.eliminate(instr, block):
             return self.context.count("redundant")
         self.explored = set()
@@ -79,7 +79,9 @@ class _Eliminator:
             if computations.is_held_back(question, block, before):
                 return None
             if free:
-                limit = max(computations.nearest_before(key, block), computations.lowest_operand(question) - 1)
+                limit = max(
+                    computations.nearest_before(key, block), computations.lowest_operand(question) - 1
+                )
                 block = self.equivalence.ancestors.highest_after(block, limit)
                 if computations.defines_operand(block, question):
                     return None

@@ -87,14 +87,20 @@ def _can_access_early(accesses: list[Instr], sure: set[Instr], context: Context)
     return harmless or not sure.isdisjoint(stores)
 
 
-def _promote(loop: Loop, accesses: list[Instr], context: Context, write_backs: dict[Edge, list[Instr]]) -> Var:
+def _promote(
+    loop: Loop, accesses: list[Instr], context: Context, write_backs: dict[Edge, list[Instr]]
+) -> Var:
     store = next(instr for instr in accesses if instr.op.stores)
     load_op, type, field, address = key_of(store)
     cell = context.function.new_var(repr(address)[1:] + ".cell", type)
     context.remark(store, f"moved after the loop at {loop.header}")
-    loop.outside_predecessors[0].insert_before_terminator(Instr(load_op, cell, [address], field, (), store.position))
+    loop.outside_predecessors[0].insert_before_terminator(
+        Instr(load_op, cell, [address], field, (), store.position)
+    )
     for edge in loop.exits:
-        write_backs.setdefault(edge, []).append(Instr(store.op, None, [address, cell], field, (), store.position))
+        write_backs.setdefault(edge, []).append(
+            Instr(store.op, None, [address, cell], field, (), store.position)
+        )
     for instr in accesses:
         value = stored_value(instr, context.get(DefUse).definition) if instr.op.stores else cell
         assert value is not None

@@ -98,7 +98,9 @@ def _pairs(tree: _Tree) -> list[tuple[Op, frozenset[_Leaf]]]:
     return [(_FAMILY[tree.root.op], frozenset(pair)) for pair in combinations(variables, 2)]
 
 
-def _better_order(tree: _Tree, ranks: _Ranks, popularity: Counter[tuple[Op, frozenset[_Leaf]]]) -> list[_Leaf] | None:
+def _better_order(
+    tree: _Tree, ranks: _Ranks, popularity: Counter[tuple[Op, frozenset[_Leaf]]]
+) -> list[_Leaf] | None:
     leaves = _cancelled(tree)
     leaves.sort(key=lambda leaf: (ranks.of(leaf.value, tree.block), isinstance(leaf.value, Const)))
     depth = ranks.loops.depth(tree.block)
@@ -143,7 +145,7 @@ def _rebuild(function: Function, root: Instr, leaves: list[_Leaf]) -> list[Instr
         if minus == negated:
             total = build.binary(_FAMILY[root.op], total, value)
         else:
-            total, negated = build.binary(ops.SUB, *((total, value) if minus else (value, total))), False
+            total, negated = (build.binary(ops.SUB, *((total, value) if minus else (value, total))), False)
     if build.instrs:
         build.instrs[-1].dest = root.dest
     else:
@@ -159,7 +161,12 @@ def _regroup_address(
     if instr in rewritten:
         return {}
     for inner in map(def_use.definition.get, instr.args):
-        if inner is None or inner in rewritten or def_use.use_counts[inner.result] > 1 or def_use.home[inner.result] is not block:
+        if (
+            inner is None
+            or inner in rewritten
+            or def_use.use_counts[inner.result] > 1
+            or def_use.home[inner.result] is not block
+        ):
             continue
         if inner.op is ops.PTRADD:
             start, steps = inner.args[0], [(inner.args[1], inner.attr), (index, instr.attr)]

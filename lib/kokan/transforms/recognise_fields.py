@@ -116,12 +116,20 @@ class _Recogniser:
         value, mask = self._operand(added, ops.AND) or (added, -1)
         if mask == (1 << bits.width) - 1:
             return value, bits
-        return (added, bits) if 0 <= mask < 1 << bits.width or bits.shift + bits.width == added.type.bits else None
+        return (
+            (added, bits)
+            if 0 <= mask < 1 << bits.width or bits.shift + bits.width == added.type.bits
+            else None
+        )
 
     def loads_in(self, block: Block) -> int:
         found = 0
         for load in block.instrs:
-            users = self.users.get(load.result, []) if load.op is ops.LOAD and _may_be_record(load.args[0]) else []
+            users = (
+                self.users.get(load.result, [])
+                if load.op is ops.LOAD and _may_be_record(load.args[0])
+                else []
+            )
             if len(users) == 1 and (extraction := self._extraction(users[0])):
                 last, bits = extraction
                 self.context.remark(load, "is a load of a bit field")

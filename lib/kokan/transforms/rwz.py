@@ -33,11 +33,7 @@ from kokan.transforms.declare import Context, function_pass, printer
 from kokan.transforms.out_of_ssa import destruct_ssa
 from kokan.transforms.questions.computations import END, Computations, Site
 from kokan.transforms.questions.propagation import Questions
-from kokan.transforms.utils.cfg_edit import (
-    insert_preheaders,
-    rejoin_empty_edges,
-    split_critical_edges,
-)
+from kokan.transforms.utils.cfg_edit import insert_preheaders, rejoin_empty_edges, split_critical_edges
 
 # What reads memory or can trap goes up a block at a time, and so only this far.
 _STEPS_FOR_MEMORY: Final = 32
@@ -102,7 +98,11 @@ def _phase_two(questions: Questions, sites: list[Site]) -> None:
     questions.forget_refusals()
     index, place = computations.cfg.index, computations.place
     ordered = sorted(sites + copies, key=lambda site: (index[site.block], place[site.instr]))
-    removed = sum(questions.eliminate(instr, block) for instr, block in ordered if not computations.is_alone(instr, block))
+    removed = sum(
+        questions.eliminate(instr, block)
+        for instr, block in ordered
+        if not computations.is_alone(instr, block)
+    )
     computations.context.count("copied", len(copies))
     computations.context.count("removed", removed)
 
@@ -116,7 +116,7 @@ class _Motion:
     """Moves the computations of one rank, visiting blocks in reverse topological order."""
 
     def __init__(self, questions: Questions, sites: list[Site]) -> None:
-        self.questions, self.computations, self.cfg = questions, questions.computations, questions.cfg
+        self.questions, self.computations, self.cfg = (questions, questions.computations, questions.cfg)
         self.context = self.computations.context
         self.loops, self.equivalence = self.context.get(Loops), self.context.get(ControlEquivalence)
         self.tables: dict[Edge, dict[Key, _Offer]] = {}
@@ -163,7 +163,10 @@ class _Motion:
         return computation.op.computes and not self.computations.aliases.can_trap(computation)
 
     def _can_cross(self, computation: Instr, loop: Loop) -> bool:
-        return self._is_free(computation) and self.computations.lowest_operand(computation) < self.cfg.index[loop.header]
+        return (
+            self._is_free(computation)
+            and self.computations.lowest_operand(computation) < self.cfg.index[loop.header]
+        )
 
     def _copy_into(self, block: Block, offer: _Offer) -> None:
         question = offer.computation
@@ -174,8 +177,10 @@ class _Motion:
     def _offer_upwards(self, offer: _Offer, block: Block) -> None:
         computations, (instr, steps) = self.computations, offer
         key, place = key_of(instr), computations.place[instr]
-        if computations.search(instr, key, block, place) is not True or computations.is_held_back(instr, block, place):
-            return
+        if computations.search(instr, key, block, place) is not True or computations.is_held_back(
+            instr, block, place
+        ):
+            return None
         if self._is_free(instr):
             limit = max(computations.nearest_before(key, block), computations.lowest_operand(instr))
             top = self.equivalence.ancestors.highest_after(block, limit - 1)
@@ -183,15 +188,15 @@ class _Motion:
                 self._visit_later(top)
                 return self._copy_into(top, offer)
         elif steps > _STEPS_FOR_MEMORY:
-            return
+            return None
         sources = self.cfg.predecessors[block]
         renamed = {source: computations.across_edge(instr, source, block) for source in sources}
         latches = [source for source in sources if self.cfg.retreats(source, block)]
         # Local question propagation: a header gives up only what every back edge will bring it.
         if not all(self.questions.ask(renamed.pop(s), s, granted={block: key}) for s in latches):
-            return
+            return None
         if len(renamed) > _WIDEST_JOIN and not any(self.questions.ask(q, s) for s, q in renamed.items()):
-            return
+            return None
         for source, question in renamed.items():
             self.tables.setdefault((source, block), {})[key_of(question)] = _Offer(question, steps)
             self._visit_later(source)

@@ -29,7 +29,9 @@ def simplify_cfg(function: Function, context: Context) -> Changed:
     remove_unreachable_blocks(context.analyses)
     changed = max(changed, context.changed(Changed.CFG.when(_bypass_empty_blocks(context))))
     remove_unreachable_blocks(context.analyses)
-    changed = max(changed, context.changed(Changed.CFG.when(_join_straight_lines(function, context.get(Cfg)))))
+    changed = max(
+        changed, context.changed(Changed.CFG.when(_join_straight_lines(function, context.get(Cfg))))
+    )
     context.count("blocks", before - len(function.blocks))
     return changed
 
@@ -66,7 +68,11 @@ def _relays(context: Context) -> dict[Block, Block]:
     """The empty blocks whose phis only pass values on to the phis of their target, with that target."""
     cfg, relays = context.get(Cfg), {}
     for block in cfg.order:
-        if block.phis and block.instrs[0].op is ops.JUMP and not cfg.retreats(cfg.predecessors[block][-1], block):
+        if (
+            block.phis
+            and block.instrs[0].op is ops.JUMP
+            and not cfg.retreats(cfg.predecessors[block][-1], block)
+        ):
             target, uses = block.terminator.blocks[0], context.get(DefUse).use_counts
             passed = Counter(phi.incoming(block) for phi in target.phis)
             if all(uses[phi.result] == passed[phi.result] for phi in block.phis):

@@ -79,7 +79,7 @@ class _Walker:
             stack.bind(_LAST_WRITE, written)
         if instr.op.stores or aliases.is_expression(instr):
             key = key_of(instr, list(map(self._value, instr.args)))
-            entry, access = stack.get(key), self._access(aliases.reads(instr) or aliases.writes(instr))
+            entry, access = (stack.get(key), self._access(aliases.reads(instr) or aliases.writes(instr)))
             if instr.dest is None:
                 if stored := stored_value(instr, {}):
                     stack.bind(key, _Entry(instr, stored, self._value(stored), access))

@@ -19,7 +19,17 @@ class Fact:
     `reword` may turn a no into another fact, which the question goes on with from there.
     """
 
-    __slots__ = ("at_boundary", "direction", "events", "known", "known_at", "marks", "negated", "reword", "yes")
+    __slots__ = (
+        "at_boundary",
+        "direction",
+        "events",
+        "known",
+        "known_at",
+        "marks",
+        "negated",
+        "reword",
+        "yes",
+    )
 
     def __init__(
         self,
@@ -57,7 +67,9 @@ def available(events: Events, expression: Instr) -> Fact:
 
 
 def anticipated(events: Events, expression: Instr) -> Fact:
-    return Fact(events, [events.computations[key_of(expression)]], events.changes_to(expression), Direction.BACKWARD)
+    return Fact(
+        events, [events.computations[key_of(expression)]], events.changes_to(expression), Direction.BACKWARD
+    )
 
 
 def assigned(events: Events, variable: Value) -> Fact:

@@ -72,7 +72,9 @@ class ShortcutGraph:
                     pending += graph.predecessors[node]
                 else:
                     node.parent = loop
-                    pending += graph.predecessors[node.representative] if node.reducible else [node.representative]
+                    pending += (
+                        graph.predecessors[node.representative] if node.reducible else [node.representative]
+                    )
 
     def _left_by(self, source: Block, target: Block) -> MorganLoop | None:
         """The outermost loop that the edge leaves."""
@@ -97,7 +99,11 @@ class ShortcutGraph:
             own = onward[block] = [t for t in graph.successors[block] if index[t] > index[block]]
             if loop is not None:
                 for target in own:
-                    if isinstance(target, Block) and loop_of.get(target) is not loop and (left := self._left_by(block, target)):
+                    if (
+                        isinstance(target, Block)
+                        and loop_of.get(target) is not loop
+                        and (left := self._left_by(block, target))
+                    ):
                         onward[left].append(target)
                         self.follows.setdefault(target, []).append(left)
                 own.append(loop)

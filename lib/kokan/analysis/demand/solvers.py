@@ -120,7 +120,12 @@ class DemandSolver:
         return bool(yes or reworded)
 
     def _propagate(
-        self, fact: Fact, start: Block, asked_by: dict[Block, Block], known: dict[Block, bool], why: Explanation | None
+        self,
+        fact: Fact,
+        start: Block,
+        asked_by: dict[Block, Block],
+        known: dict[Block, bool],
+        why: Explanation | None,
     ) -> Block | None:
         """Asks on entering `start`. Returns the block on entering which the first no came, if any."""
         view, enters_at = self.views[fact.direction], _ENTERS_AT[fact.direction]
@@ -192,7 +197,9 @@ class ExhaustiveSolver:
             return transfer(block, true)
 
         everything = (1 << len(facts)) - 1
-        self._entering = solve(graph, Direction.FORWARD, counted, all_paths=everything, boundary=boundary).at_entry
+        self._entering = solve(
+            graph, Direction.FORWARD, counted, all_paths=everything, boundary=boundary
+        ).at_entry
 
     def holds(self, fact: Fact, block: Block, place: int) -> bool:
         self.queries += 1

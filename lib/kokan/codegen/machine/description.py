@@ -20,7 +20,16 @@ from kokan.support.yaml_nodes import Node, read_yaml
 
 _SHIPPED: Final = os.path.join(os.path.dirname(os.path.dirname(__file__)), "targets")
 _REQUIRED: Final = ("name", "registers", "stack-pointer", "convention", "operands", "control", "instructions")
-_OPTIONAL: Final = ("description", "extends", "allocator", "reserved", "pinnable", "pinned", "modes", "expansions")
+_OPTIONAL: Final = (
+    "description",
+    "extends",
+    "allocator",
+    "reserved",
+    "pinnable",
+    "pinned",
+    "modes",
+    "expansions",
+)
 
 
 def shipped_targets() -> list[str]:
@@ -50,7 +59,9 @@ def limit_registers(target: Target, count: int) -> Target:
         least = max(len(essential), target.registers_needed(kind))
         if count < least:
             raise UsageError(f"{target.name} needs at least {least} registers of the class '{kind.name}'")
-        rest = sorted((r for r in registers if r not in essential), key=lambda r: r not in convention.arguments[kind])
+        rest = sorted(
+            (r for r in registers if r not in essential), key=lambda r: r not in convention.arguments[kind]
+        )
         by_saver = ([r for r in rest if (r in convention.callee_saved) is callee] for callee in (False, True))
         in_turn = [register for pair in zip_longest(*by_saver) for register in pair if register]
         gone.update(in_turn[count - len(essential) :])
@@ -98,7 +109,9 @@ class _Loader:
         control = sections["control"].fields(["call", "ret", "jump"])
         allocator = sections["allocator"].text() if "allocator" in sections else "colouring"
         if allocator not in ALLOCATORS:
-            raise sections["allocator"].error(f"unknown allocator '{allocator}'{did_you_mean(allocator, ALLOCATORS)}")
+            raise sections["allocator"].error(
+                f"unknown allocator '{allocator}'{did_you_mean(allocator, ALLOCATORS)}"
+            )
         target = Target(
             sections["name"].text(),
             reference,
@@ -115,7 +128,9 @@ class _Loader:
             allocator,
         )
         if reserved := sections.get("reserved"):
-            target = target.without(set(self._spare(reserved, convention._replace(arguments={}), stack_pointer)))
+            target = target.without(
+                set(self._spare(reserved, convention._replace(arguments={}), stack_pointer))
+            )
         self._validate(target)
         for name, node in (sections["pinned"].mapping() if "pinned" in sections else {}).items():
             try:
@@ -145,7 +160,9 @@ class _Loader:
             self.class_for.update(dict.fromkeys(types, kind))
             for name, item in _names(entry["names"]):
                 if name in self.registers or not re.fullmatch(r"[%A-Za-z_][\w%]*", name):
-                    raise item.error(f"the register '{name}' needs a name of its own that starts with a letter")
+                    raise item.error(
+                        f"the register '{name}' needs a name of its own that starts with a letter"
+                    )
                 kind.registers.append(self.registers.setdefault(name, Register(name, kind)))
         for type in TYPES.values():
             if type not in self.class_for:
@@ -163,7 +180,9 @@ class _Loader:
             raise node.error(f"unknown register '{name}'{did_you_mean(name, self.registers)}")
         return self.registers[name]
 
-    def _list(self, node: Node, taken: Sequence[Register], kind: RegisterClass | None = None) -> list[Register]:
+    def _list(
+        self, node: Node, taken: Sequence[Register], kind: RegisterClass | None = None
+    ) -> list[Register]:
         registers: list[Register] = []
         for name, item in _names(node):
             register = self._register(item, name)
@@ -183,7 +202,9 @@ class _Loader:
             raise entry["callee-address"].error("expected one integer register")
         arguments, result = {}, {}
         for name, kind in self.classes.items():
-            arguments[kind] = self._list(entry["arguments"].fields(self.classes)[name], taken + addresses, kind)
+            arguments[kind] = self._list(
+                entry["arguments"].fields(self.classes)[name], taken + addresses, kind
+            )
             results = self._list(entry["result"].fields(self.classes)[name], taken, kind)
             if len(results) != 1:
                 raise entry["result"].error("expected one register for each class")

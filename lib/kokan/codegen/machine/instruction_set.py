@@ -56,7 +56,7 @@ class InstructionSet:
                     raise entry[key].error(f"${name} is not listed under 'for'")
         for member in product(*choices.values()):
             chosen = dict(zip(choices, member, strict=True))
-            yield _substitute(entry[spelled].text(), chosen, 1), _substitute(entry[meant].text(), chosen, 0)
+            yield (_substitute(entry[spelled].text(), chosen, 1), _substitute(entry[meant].text(), chosen, 0))
 
     def _instruction(self, node: Node) -> None:
         entry = node.fields(["asm", "pattern"], ["for", "cost", "latency"])
@@ -69,7 +69,13 @@ class InstructionSet:
             for way in self.modes[mode] if mode else ():
                 extra = cycles(way, "cost", 0)
                 in_mode = re.sub(rf"\b{mode}\b", way["pattern"].text().replace("\\", "?"), text)
-                self._add(entry, syntax.replace(f"${mode}", way["asm"].text()), in_mode, cost + extra, latency + extra)
+                self._add(
+                    entry,
+                    syntax.replace(f"${mode}", way["asm"].text()),
+                    in_mode,
+                    cost + extra,
+                    latency + extra,
+                )
 
     def _add(self, entry: dict[str, Node], syntax: str, text: str, cost: int, latency: int) -> None:
         try:
@@ -80,7 +86,9 @@ class InstructionSet:
         wanted = {leaf.name for leaf in (*template.leaves, template.result) if leaf}
         if set(named) != wanted or not re.match(r"[\w.]+( |$)", template.syntax) or re.search("[;!]", syntax):
             listed = ", ".join(f"${name}" for name in sorted(wanted))
-            raise entry["asm"].error(f"'{syntax}' must be a mnemonic and then exactly these operands: {listed}")
+            raise entry["asm"].error(
+                f"'{syntax}' must be a mnemonic and then exactly these operands: {listed}"
+            )
         spelling = (PLACEHOLDER.sub("$", template.syntax), *(self.operands[name] for name in named))
         if spelling in self._spellings:
             raise entry["asm"].error(f"two instructions are both written '{syntax}'")
@@ -127,7 +135,9 @@ def _operand_kind(node: Node, classes: dict[str, RegisterClass]) -> OperandKind:
         entry = node.fields([], ["range", "values", "symbols"])
         symbols = "symbols" in entry and entry["symbols"].boolean()
         if "values" in entry:
-            return OperandKind(numbers=frozenset(n.integer() for n in entry["values"].sequence()), symbols=symbols)
+            return OperandKind(
+                numbers=frozenset(n.integer() for n in entry["values"].sequence()), symbols=symbols
+            )
         ends = [end.integer() for end in entry["range"].sequence()] if "range" in entry else []
         if len(ends) != 2:
             raise node.error("a number needs 'values', or a 'range' of two ends")
@@ -143,5 +153,7 @@ def _operand_kind(node: Node, classes: dict[str, RegisterClass]) -> OperandKind:
     names = [node] if isinstance(node.value, str) else node.sequence()
     for name in names or [node]:
         if name.text() not in classes:
-            raise name.error(f"unknown register class '{name.text()}'{did_you_mean(name.text(), [*classes, *plain])}")
+            raise name.error(
+                f"unknown register class '{name.text()}'{did_you_mean(name.text(), [*classes, *plain])}"
+            )
     return OperandKind(classes=tuple(classes[name.text()] for name in names))

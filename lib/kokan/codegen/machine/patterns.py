@@ -93,7 +93,9 @@ class PatternReader:
         wanted = operand_types(op, types)
         if len(wanted) != len(term.args or ()):
             raise ValueError(f"'{name}' takes {len(wanted)} operands")
-        if op.kind not in (Kind.OTHER, Kind.TERMINATOR) and (fault := type_fault(op, result_type(op, types), None, *wanted)):
+        if op.kind not in (Kind.OTHER, Kind.TERMINATOR) and (
+            fault := type_fault(op, result_type(op, types), None, *wanted)
+        ):
             raise ValueError(fault)
         if "field" in wanted and not types[0].is_int:
             raise ValueError("a field is an integer")

@@ -105,7 +105,9 @@ class Checker:
 
     def _block(self, block: Block, allocation: Allocation) -> None:
         steps = allocation.blocks[block]
-        if [step.instr for step in steps if isinstance(step, Placed)] != [o.instr for o in self.original[block]]:
+        if [step.instr for step in steps if isinstance(step, Placed)] != [
+            o.instr for o in self.original[block]
+        ]:
             raise self._fail(block, "instructions were lost, added or reordered")
         originals = iter(self.original[block])
         for step in steps:
@@ -116,7 +118,11 @@ class Checker:
 
     def _instruction(self, step: Placed, original: _Original, block: Block) -> None:
         instr, dest, args = original
-        recipe = frozenset([instr.result]) if instr.dest and self.code.recipes.get(instr.dest) is instr else frozenset()
+        recipe = (
+            frozenset([instr.result])
+            if instr.dest and self.code.recipes.get(instr.dest) is instr
+            else frozenset()
+        )
         if instr.op is SYNC:
             for variable in args:
                 self._require(variable, variable, block)

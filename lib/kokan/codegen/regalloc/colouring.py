@@ -61,7 +61,9 @@ def _briggs(graph: _Graph, a: Value, b: Value, colours: int) -> bool:
 def _interference(code: MachineFunction, spans: Mapping[Value, list[Span]]) -> _Graph:
     graph: _Graph = {node: set() for node in spans}
     for kind in code.target.classes:
-        own = [(start, end, node) for node in spans if code.class_of[node] is kind for start, end in spans[node]]
+        own = [
+            (start, end, node) for node in spans if code.class_of[node] is kind for start, end in spans[node]
+        ]
         own.sort(key=lambda entry: entry[0])
         live: set[Value] = set()
         endings: list[tuple[int, int]] = []
@@ -93,7 +95,7 @@ class ColouringPlan(Plan):
                 del spans[variable]
                 for reference in self._references.get(variable, ()):
                     point = Var("", variable.type)
-                    spans[point], self.code.class_of[point] = [reference], self.code.class_of[variable]
+                    spans[point], self.code.class_of[point] = ([reference], self.code.class_of[variable])
         for variable, register in self._colours.items():
             if variable in lifetimes.spans:
                 self.occupancy.setdefault(register, Occupancy()).add(variable, spans[variable])
@@ -112,7 +114,9 @@ class ColouringPlan(Plan):
                     self._references.setdefault(variable, []).append((point, point + 1))
                 if instr.dest is not None:
                     self._references.setdefault(instr.dest, []).append((point + 1, point + 2))
-                    local = instr.dest not in lifetimes.liveness.number and instr.dest not in self.code.recipes
+                    local = (
+                        instr.dest not in lifetimes.liveness.number and instr.dest not in self.code.recipes
+                    )
                     if local and type(instr.dest) is Var:
                         self._cost[instr.dest] += 2 * lifetimes.frequency[block]
 

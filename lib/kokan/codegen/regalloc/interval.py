@@ -96,7 +96,12 @@ class IntervalPlan(Plan):
         lives: dict[Interval, dict[Value, _Life]] = {}
         for first in self.levels[1]:
             start, end = lifetimes.start[first.head], lifetimes.end(first.members[-1].head)
-            named = [(v, saved) for m in first.members for v, saved in savings.of[m.head].items() if v in candidates]
+            named = [
+                (v, saved)
+                for m in first.members
+                for v, saved in savings.of[m.head].items()
+                if v in candidates
+            ]
             present = dict.fromkeys((*resident.get(first.head, ()), *(variable for variable, _ in named)))
             lives[first] = {v: _Life(first, lifetimes.spans_between(v, start, end)) for v in present}
             for variable, saved in named:
@@ -120,7 +125,9 @@ class IntervalPlan(Plan):
             own = [span for v, spans in lifetimes.spans.items() if class_of[v] is kind for span in spans]
             events = [(lifetimes.start[first.head], 2, n) for n, first in enumerate(firsts)]
             events += [(start, 1, 0) for start, _ in own] + [(end, -1, 0) for _, end in own]
-            work = [r for r in reversed(registers) if r not in target.convention.callee_saved][:_WORK_REGISTERS]
+            work = [r for r in reversed(registers) if r not in target.convention.callee_saved][
+                :_WORK_REGISTERS
+            ]
             live, current = 0, firsts[0]
             for _, change, number in sorted(events):
                 live, current = (live, firsts[number]) if change == 2 else (live + change, current)
@@ -144,7 +151,9 @@ class IntervalPlan(Plan):
         for _, variable in sorted(hopeful, key=lambda entry: -entry[0]):
             self._try(variable, lives, inside, held_back, interval)
 
-    def _value(self, variable: Value, lives: list[_Life], inside: set[Interval], register: Register | None) -> float:
+    def _value(
+        self, variable: Value, lives: list[_Life], inside: set[Interval], register: Register | None
+    ) -> float:
         """What it saves, less what its ports cost, with that register throughout, or else as things are."""
         total = 0.0
         for life in lives:
@@ -164,7 +173,12 @@ class IntervalPlan(Plan):
         return self._value(variable, lives, inside, None) - unfixed
 
     def _try(
-        self, variable: Value, lives: dict[Value, list[_Life]], inside: set[Interval], held_back: set[Register], interval: Interval
+        self,
+        variable: Value,
+        lives: dict[Value, list[_Life]],
+        inside: set[Interval],
+        held_back: set[Register],
+        interval: Interval,
     ) -> None:
         own = lives[variable]
         spans = [span for life in own for span in life.spans]
@@ -181,7 +195,9 @@ class IntervalPlan(Plan):
             if register in held_back or gain <= (best[0] if best else 0):
                 continue
             overlapping = self.occupancy.get(register, Occupancy()).overlapping(spans)
-            rivals = list(dict.fromkeys(islice((v for v in overlapping if v is not variable), _MOST_DISPLACED + 1)))
+            rivals = list(
+                dict.fromkeys(islice((v for v in overlapping if v is not variable), _MOST_DISPLACED + 1))
+            )
             for rival in rivals:
                 if rival not in losses:
                     losses[rival] = max(self._loss(rival, lives[rival], inside), 0.01)

@@ -40,7 +40,9 @@ class Lifetimes:
     They differ for globals, whose ranges are trimmed to run from the first reference to the last.
     """
 
-    def __init__(self, code: MachineFunction, order: Sequence[Block] = (), liveness: LiveSets | None = None) -> None:
+    def __init__(
+        self, code: MachineFunction, order: Sequence[Block] = (), liveness: LiveSets | None = None
+    ) -> None:
         self.code = code
         self.cfg, self.frequency = code.analyses.get(Cfg), code.analyses.get(Frequencies).of_block
         self.liveness = liveness or code.analyses.get(Liveness)
@@ -68,7 +70,7 @@ class Lifetimes:
     def _trim_globals(self) -> dict[Block, int]:
         number, globals = self.liveness.number, self.code.globals
         bit = {variable: 1 << number[variable] for variable in globals if variable in number}
-        reads, overwrites, holds, forgets = ({block: 0 for block in self.order} for _ in range(4))
+        reads, overwrites, holds, forgets = (dict.fromkeys(self.order, 0) for _ in range(4))
         for block in self.order:
             for instr in block.instrs:
                 lost = sum(bit.get(v, 0) for v in instr.attr) if instr.op is SYNC else 0
@@ -86,7 +88,9 @@ class Lifetimes:
                 referenced, lost = referenced | holds[block], lost | forgets[block]
             throughout[loop.header] = referenced & ~lost
         keep = gen_kill(holds, forgets)
-        held = solve(self.cfg, Direction.FORWARD, lambda b, h: keep(b, h | throughout[b]), all_paths=sum(bit.values()))
+        held = solve(
+            self.cfg, Direction.FORWARD, lambda b, h: keep(b, h | throughout[b]), all_paths=sum(bit.values())
+        )
         wanted = solve(self.cfg, Direction.BACKWARD, gen_kill(reads, overwrites)).at_entry
         return {block: (held.at_entry[block] | throughout[block]) & wanted[block] for block in self.order}
 
@@ -128,7 +132,7 @@ class Lifetimes:
 
     def spans_between(self, variable: Value, start: int, end: int) -> list[Span]:
         spans = self.spans.get(variable, [])
-        first, last = bisect_right(spans, start, key=lambda span: span[1]), bisect_left(spans, (end, 0))
+        first, last = (bisect_right(spans, start, key=lambda span: span[1]), bisect_left(spans, (end, 0)))
         return [(max(a, start), min(b, end)) for a, b in spans[first:last]]
 
     def spans_within(self, variable: Value, block: Block) -> list[Span]:
@@ -146,7 +150,7 @@ class Lifetimes:
         ]
         totals = {
             register: list(accumulate((weight * (register in own) for _, weight, own in calls), initial=0.0))
-            for register in self.code.target.caller_saved
+            for register in frozenset().union(*(own for _, _, own in calls))
         }
         return [point for point, _, _ in calls], totals
 

@@ -77,7 +77,11 @@ class LiveRangePlan(FallThroughPlan):
             if not free:
                 return {}
         lifetimes = self.lifetimes
-        spans = [s for b in own.blocks for s in lifetimes.spans_between(own.variable, lifetimes.start[b], lifetimes.end(b))]
+        spans = [
+            s
+            for b in own.blocks
+            for s in lifetimes.spans_between(own.variable, lifetimes.start[b], lifetimes.end(b))
+        ]
         costs = register_costs(lifetimes, own.variable, spans, self._fixed[own.blocks[0]], self._in_use)
         return {register: cost for register, cost in costs.items() if register in free}
 
@@ -96,10 +100,12 @@ class LiveRangePlan(FallThroughPlan):
 
     def _prefer_arrival(self, own: LiveRange, register: Register) -> None:
         """Section 4.2: ranges that hold a parameter's register move aside, if each has somewhere to go."""
-        current, spans = self._fixed[own.blocks[0]].get(own.variable), self.lifetimes.spans[own.variable]
+        current, spans = (self._fixed[own.blocks[0]].get(own.variable), self.lifetimes.spans[own.variable])
         if current is register or register.kind is not self.code.class_of[own.variable]:
             return
-        if register in self.lifetimes.calls_across(spans) or any(register in self._needed[b] for b in own.blocks):
+        if register in self.lifetimes.calls_across(spans) or any(
+            register in self._needed[b] for b in own.blocks
+        ):
             return
         rivals = {id(rival): rival for b in own.blocks if (rival := self._owner[b].get(register))}
         for rival in rivals.values():

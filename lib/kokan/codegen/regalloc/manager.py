@@ -121,6 +121,12 @@ class RegisterManager:
         origin = file.at.get(source, source)
         if source in dying:
             file.drop(source)
+        if (
+            fixed
+            and fixed.virtual
+            and (dest not in self.lifetimes.liveness.number or dest in self.code.globals)
+        ):
+            fixed = None  # it can share its source's register for as long as that lasts
         if isinstance(origin, Register) and origin.kind is kind and fixed in (None, origin):
             register = origin
         else:
@@ -219,7 +225,9 @@ class RegisterManager:
         if register is None or (keeping and register in busy):
             register = self._best_free(variable, busy if keeping else ())
         if register is None:
-            candidates = [r for r in self.preference[self.code.class_of[variable]] if not (keeping and r in busy)]
+            candidates = [
+                r for r in self.preference[self.code.class_of[variable]] if not (keeping and r in busy)
+            ]
             register = min(candidates, key=self._priority)
         self._vacate(register, busy)
         self.paid_for.add(register)
@@ -234,7 +242,9 @@ class RegisterManager:
 
     def _best_free(self, variable: Value, excluded: Collection[Register]) -> Register | None:
         lifetimes, held, block = self.lifetimes, self.file.held, self.block
-        free = [r for r in self.preference[self.code.class_of[variable]] if r not in held and r not in excluded]
+        free = [
+            r for r in self.preference[self.code.class_of[variable]] if r not in held and r not in excluded
+        ]
         if len(free) < 2:
             return free[0] if free else None
         here = lifetimes.frequency[block]

@@ -46,14 +46,19 @@ class Savings:
 
 
 def register_costs(
-    lifetimes: Lifetimes, variable: Value, spans: list[Span], fixed: Mapping[Value, Register], in_use: Container[Register]
+    lifetimes: Lifetimes,
+    variable: Value,
+    spans: list[Span],
+    fixed: Mapping[Value, Register],
+    in_use: Container[Register],
 ) -> dict[Register, float]:
     """Saves around the calls that overwrite the register, or in the prologue, less the moves that it spares."""
     code = lifetimes.code
     callee_saved, calls = code.target.convention.callee_saved, lifetimes.calls_across(spans)
     per_call = 1 if variable in code.recipes else SAVE_AND_RESTORE
     costs = {
-        register: per_call * calls.get(register, 0) + SAVE_AND_RESTORE * (register in callee_saved and register not in in_use)
+        register: per_call * calls.get(register, 0)
+        + SAVE_AND_RESTORE * (register in callee_saved and register not in in_use)
         for register in code.target.allocatable[code.class_of[variable]]
     }
     hints = lifetimes.hints.get(variable, {})

@@ -112,9 +112,13 @@ class _Walker:
         plan, file = self.plan, self.manager.file
         loop = self.loops.innermost.get(block)
         for target in self.cfg.successors[block]:
-            if not plan.continues(block, target) and not (loop and target not in loop and plan.fixed_in(block)):
+            if not plan.continues(block, target) and not (
+                loop and target not in loop and plan.fixed_in(block)
+            ):
                 fixed = plan.fixed_in(target)
-                for variable in [v for v in file.at if v in file.dirty and plan.is_needed_at_entry(v, target)]:
+                for variable in [
+                    v for v in file.at if v in file.dirty and plan.is_needed_at_entry(v, target)
+                ]:
                     if variable not in fixed or not plan.lifetimes.is_resident(variable, target):
                         self.manager.store(variable)
 

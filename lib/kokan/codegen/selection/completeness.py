@@ -29,7 +29,9 @@ def missing_operation(target: Target) -> str | None:
         if not (code.load(register, code.in_frame(offset)) and code.store(register, code.in_frame(offset))):
             return f"loading and storing a whole '{kind.name}' register in the frame in one instruction"
         for other in target.classes:
-            if other.is_float == kind.is_float and not code.move(register, other.registers[-1], (kind, other)):
+            if other.is_float == kind.is_float and not code.move(
+                register, other.registers[-1], (kind, other)
+            ):
                 return f"a move from the class '{other.name}' to the class '{kind.name}'"
     return None
 
@@ -46,7 +48,7 @@ def _required_trees() -> Iterator[tuple[str, Tree]]:
             count = 1 if op.kind in (Kind.INT_UNARY, Kind.FLOAT_UNARY) else 2
             for type in types:
                 if not type_fault(op, result_type(op, (type,)), None, *[type] * count):
-                    yield f"{name}.{type}", Tree(op, (type,), *(Var("", type) for _ in range(count)))
+                    yield (f"{name}.{type}", Tree(op, (type,), *(Var("", type) for _ in range(count))))
     for type in types:
         yield f"select.{type}", Tree(ops.SELECT, (type,), value, Var("", type), Var("", type))
         yield f"load.{type}", Tree(ops.LOAD, (type,), value)

@@ -56,7 +56,9 @@ class Coverer:
         outline = _outline(tree, 3)
         if outline not in self._candidates:
             every = self.target.templates.get((tree.op, tree.types), ())
-            self._candidates[outline] = [template for template in every if _may_match(template.pattern, tree, 3)]
+            self._candidates[outline] = [
+                template for template in every if _may_match(template.pattern, tree, 3)
+            ]
         return self._candidates[outline]
 
     def cost(self, node: Node) -> int:
@@ -66,11 +68,15 @@ class Coverer:
             shape = node.op, node.types
             covers = [self.by_template(t, order) for order in _orders(node) for t in self.candidates(order)]
             if shape in self.target.expansions and self._depth < _DEEPEST_EXPANSION:
-                covers += [self._by_expansion(*expansion, node) for expansion in self.target.expansions[shape]]
+                covers += [
+                    self._by_expansion(*expansion, node) for expansion in self.target.expansions[shape]
+                ]
             node.cover = min(filter(None, covers), key=lambda cover: cover.cost, default=Cover(IMPOSSIBLE))
         return node.cover.cost
 
-    def emit(self, node: Node, output: list[Instr], new_var: Callable[[Type], Var], dest: Var | None = None) -> Var | None:
+    def emit(
+        self, node: Node, output: list[Instr], new_var: Callable[[Type], Var], dest: Var | None = None
+    ) -> Var | None:
         """Appends the instructions, and returns the variable that has the result."""
         if isinstance(node, Tree) and node.register is None:
             self.cost(node)

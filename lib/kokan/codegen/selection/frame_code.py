@@ -38,7 +38,10 @@ class FrameCode:
         assert isinstance(tree, Tree)
 
         def fits(value: Node, classes: tuple[RegisterClass, ...]) -> bool:
-            return isinstance(value, Var) and (value.kind if isinstance(value, Register) else kinds[value]) in classes
+            return (
+                isinstance(value, Var)
+                and (value.kind if isinstance(value, Register) else kinds[value]) in classes
+            )
 
         best: tuple[int, Encoding, list[Value]] | None = None
         for template in self._coverer.candidates(tree):
@@ -47,6 +50,10 @@ class FrameCode:
                 continue
             sources_fit = all(map(fits, cover.sources, (leaf.kind.classes for leaf in template.sources)))
             result_fits = template.result is None or fits(dest, template.result.kind.classes)
-            if sources_fit and result_fits and (template.tied is None or cover.sources[template.tied] is dest):
+            if (
+                sources_fit
+                and result_fits
+                and (template.tied is None or cover.sources[template.tied] is dest)
+            ):
                 best = cover.cost, cover.encoding, [s for s in cover.sources if isinstance(s, Var)]
         return Instr(MACHINE, dest, best[2], best[1]) if best else None

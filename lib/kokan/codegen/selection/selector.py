@@ -30,15 +30,18 @@ class _Selector:
     """Works from the last instruction to the first, so a value is selected only if it is wanted."""
 
     def __init__(
-        self, code: MachineFunction, in_registers: GlobalVariables, clobbers: Mapping[Value, frozenset[Register]]
+        self,
+        code: MachineFunction,
+        in_registers: GlobalVariables,
+        clobbers: Mapping[Value, frozenset[Register]],
     ) -> None:
         self.code, self.function, self.target = code, code.function, code.target
         self.in_registers, self.clobbers = in_registers, clobbers
         self.caller_saved = self.target.caller_saved
         self.coverer = Coverer(self.target)
         accesses = {instr for instr in self.function.instructions() if in_registers.accessed_by(instr)}
-        self.grower = TreeGrower(code.analyses, self.coverer, accesses)
         self.wanted: set[Value] = {arg for b in self.function.blocks for phi in b.phis for arg in phi.args}
+        self.grower = TreeGrower(code.analyses, self.coverer, accesses, self.wanted)
         self.output: list[Instr] = []
         blocks = self.function.blocks
         self.following = dict(zip(blocks, blocks[1:], strict=False))
@@ -53,7 +56,11 @@ class _Selector:
         self.grower.enter(block)
         backwards: list[Instr] = []
         for instr in reversed(block.instrs):
-            if instr.op.effect or instr.dest in self.wanted or (instr.op.traps and not self.grower.uses[instr.result]):
+            if (
+                instr.op.effect
+                or instr.dest in self.wanted
+                or (instr.op.traps and not self.grower.uses[instr.result])
+            ):
                 self.output = []
                 self.grower.start(instr)
                 self._instruction(instr, block)
@@ -87,19 +94,25 @@ class _Selector:
         elif op.terminates:
             results: list[Value] = [self._register_with(value) for value in instr.args]
             self._sync(self.in_registers.cached, [])
-            self.output.append(Instr(ops.RET, None, results, tuple(self.target.result_register(v.type) for v in instr.args)))
+            self.output.append(
+                Instr(ops.RET, None, results, tuple(self.target.result_register(v.type) for v in instr.args))
+            )
         else:
             node = self.grower.tree(instr)
-            self._emit(constant_tree(node, instr.result.type) if isinstance(node, Immediate) else node, instr.dest)
+            self._emit(
+                constant_tree(node, instr.result.type) if isinstance(node, Immediate) else node, instr.dest
+            )
 
     def _branch(self, instr: Instr, block: Block) -> None:
         """The second target is the one to fall through to, or else the less likely."""
         frequency = self.code.analyses.get(Frequencies).of_edge
         taken, other = instr.blocks
         following = self.following.get(block)
-        turn = following is taken or (following is not other and frequency[block, taken] < frequency[block, other])
+        turn = following is taken or (
+            following is not other and frequency[block, taken] < frequency[block, other]
+        )
         self._emit(self.grower.condition(instr.args[0], not turn))
-        self.output[-1].op, self.output[-1].blocks = ops.BRANCH, (other, taken) if turn else (taken, other)
+        self.output[-1].op, self.output[-1].blocks = (ops.BRANCH, (other, taken) if turn else (taken, other))
 
     def _on_stack(self, offset: Immediate) -> Node:
         return Tree(ops.ADD, (I64,), self.target.stack_pointer, offset)
@@ -117,7 +130,9 @@ class _Selector:
                 passed[place] = argument
             else:
                 stored = self.grower.operand(argument)
-                self._emit(Tree(ops.STORE, (machine_type(argument.type),), self._on_stack(Immediate(place)), stored))
+                self._emit(
+                    Tree(ops.STORE, (machine_type(argument.type),), self._on_stack(Immediate(place)), stored)
+                )
                 self.code.outgoing_bytes = max(self.code.outgoing_bytes, place + 8)
         direct = callee if isinstance(callee, Function) else None
         if direct is None:
@@ -131,7 +146,9 @@ class _Selector:
 
     def _parameters(self) -> None:
         function, self.output = self.function, []
-        for param, place in zip(function.params, self.target.argument_places(function.signature.params), strict=True):
+        for param, place in zip(
+            function.params, self.target.argument_places(function.signature.params), strict=True
+        ):
             if isinstance(place, Register):
                 self.code.arrives_in[param] = place
             elif param in self.wanted:

@@ -12,12 +12,12 @@ from typing import Final, NamedTuple
 from kokan.analysis.def_use import DefUse
 from kokan.analysis.loops import Loops
 from kokan.analysis.manager import Analyses
-from kokan.codegen.machine.target import Immediate, Register
+from kokan.codegen.machine.target import EXTRACT, Immediate, Register
 from kokan.codegen.selection.covering import Coverer, Node, Tree, constant_tree
 from kokan.ir import ops
 from kokan.ir.module import Block, Instr
 from kokan.ir.ops import Kind
-from kokan.ir.types import I1, I64, PTR, Type
+from kokan.ir.types import I1, I64, PTR, Field, Type
 from kokan.ir.values import Const, Slot, Symbol, Value, Var
 
 _FREE_CASTS: Final = (ops.COPY, ops.TRUNC, ops.PTRTOINT, ops.INTTOPTR)
@@ -36,13 +36,16 @@ class _Address(NamedTuple):
 
 
 class TreeGrower:
-    def __init__(self, analyses: Analyses, coverer: Coverer, kept_apart: set[Instr]) -> None:
+    def __init__(
+        self, analyses: Analyses, coverer: Coverer, kept_apart: set[Instr], wanted: set[Value]
+    ) -> None:
         def_use = analyses.get(DefUse)
         self.definition, self.home, self.uses = def_use.definition, def_use.home, def_use.use_counts
         self.loops = analyses.get(Loops)
         self.coverer = coverer
         self.stack_pointer: Register = coverer.target.stack_pointer
         self.kept_apart = kept_apart
+        self.wanted = wanted  # an address mode may have come to name what had a single use
         self.block = Block("")
         self._stretch: dict[Instr, int] = {}
         self._root_stretch = 0
@@ -79,7 +82,14 @@ class TreeGrower:
         return constant_tree(node, value.type) if isinstance(node, Immediate) else node
 
     def _joins(self, instr: Instr, depth: int) -> bool:
-        if depth >= _DEEPEST or instr not in self._stretch or instr in self.kept_apart or self.uses[instr.result] != 1:
+        if (
+            depth >= _DEEPEST
+            or instr not in self._stretch
+            or instr in self.kept_apart
+            or self.uses[instr.result] != 1
+        ):
+            return False
+        if instr.dest in self.wanted:
             return False
         if instr.op.loads or instr.op.traps:
             return self._stretch[instr] == self._root_stretch
@@ -90,7 +100,11 @@ class TreeGrower:
         if op in _FREE_CASTS:
             node, type = self.operand(args[0], depth), instr.result.type
             if isinstance(node, Immediate) and type.bits < args[0].type.bits:
-                return constant_tree(node, I64) if node.origin else Immediate(type.signed(node.number & type.mask))
+                return (
+                    constant_tree(node, I64)
+                    if node.origin
+                    else Immediate(type.signed(node.number & type.mask))
+                )
             return self.coverer.opaque(node) if isinstance(node, Tree) and op is ops.TRUNC else node
         if op is ops.PTRADD:
             return self._sum(self._step(_Address(instr.result), instr), depth)
@@ -99,7 +113,17 @@ class TreeGrower:
         type = machine_type(args[-1 if op is ops.SELECT else 0].type)
         operands = [self.operand(arg, depth) for arg in args]
         if instr.attr is not None:  # a field of a word in a register
-            return Tree(op, (machine_type(args[1].type if len(args) > 1 else instr.result.type),), *operands, instr.attr)
+            return Tree(
+                op,
+                (machine_type(args[1].type if len(args) > 1 else instr.result.type),),
+                *operands,
+                instr.attr,
+            )
+        inner = operands[0]
+        if isinstance(inner, Tree) and op in (ops.ZEXT, ops.SEXT) and inner.op in (ops.LOAD_FIELD, EXTRACT):
+            field = inner.operands[-1]
+            if isinstance(field, Field) and (op is ops.SEXT if field.signed else op is ops.ZEXT):
+                return Tree(inner.op, (instr.result.type,), *inner.operands)  # a field extends by itself
         if op is ops.MUL and isinstance(args[1], Const):
             return self._scaled(operands[0], args[1].signed, type)
         return Tree(op, (type, instr.result.type) if op.kind is Kind.CAST else (type,), *operands)
@@ -111,7 +135,11 @@ class TreeGrower:
         if not (isinstance(node, Tree) and node.op.compares):
             return Tree(ops.BRANCH, (), plain, None)
         op = node.op if wanted else ops.NEGATED[node.op]
-        tests = (Tree(op, node.types, *node.operands), Tree(ops.SWAPPED[op], node.types, *node.operands[::-1]), plain)
+        tests = (
+            Tree(op, node.types, *node.operands),
+            Tree(ops.SWAPPED[op], node.types, *node.operands[::-1]),
+            plain,
+        )
         return min((Tree(ops.BRANCH, (), test, None) for test in tests), key=self.coverer.cost)
 
     def _scaled(self, node: Node, factor: int, type: Type = I64) -> Node:
@@ -166,7 +194,10 @@ class TreeGrower:
         if displacement.origin is None:
             start = self.operand(base, depth)
             if isinstance(start, Immediate):
-                start, displacement = None, Immediate(I64.signed((start.number + number) & I64.mask), start.origin)
+                start, displacement = (
+                    None,
+                    Immediate(I64.signed((start.number + number) & I64.mask), start.origin),
+                )
         if address.index is not None:
             scaled = self._scaled(self.operand(address.index, depth), I64.signed(address.scale & I64.mask))
             if isinstance(base, Slot):

@@ -51,6 +51,10 @@ instructions:
 
   # Memory
   - {asm: "ld.$T $d, $address", pattern: "d = load.$T(address)", cost: 2, for: {T: &integers [i1, i8, i16, i32, i64]}}
+  - asm: ld$OP.$T $d, $address
+    pattern: d = $OP.$T.i32(load.$T(address))
+    cost: 2
+    for: {OP: {zext: u, sext: s}, T: [i8, i16]}
   - {asm: "st.$T $a, $address", pattern: "store.$T(address, a)", cost: 2, for: {T: *integers}}
   - {asm: "sti.$T $k, $address", pattern: "store.$T(address, k)", cost: 2, for: {T: *integers}}
   - {asm: "ld.$T $fd, $address", pattern: "fd = load.$T(address)", cost: 2, for: {T: *floats}}

@@ -84,7 +84,7 @@ class _Routine:
         if terminator.op is ops.BRANCH:
             code.ways, code.otherwise = {1: ways[0]}, ways[1]
         elif ways:
-            code.ways, code.otherwise = dict(zip(terminator.attr or (), ways[1:], strict=True)), ways[0]
+            code.ways, code.otherwise = (dict(zip(terminator.attr or (), ways[1:], strict=True)), ways[0])
 
 
 class Interpreter:
@@ -116,7 +116,7 @@ class Interpreter:
             address += variable.layout.size + 1
         for variable in variables:
             for offset, (symbol, addend) in variable.relocations.items():
-                at, pointer = self._addresses[variable.name] + offset, self.address_of(symbol) + addend
+                at, pointer = (self._addresses[variable.name] + offset, self.address_of(symbol) + addend)
                 ctypes.memmove(at & ADDRESS, (pointer & ADDRESS).to_bytes(PTR.size, "little"), PTR.size)
                 memory.remember_pointer(at, pointer)
 

@@ -80,7 +80,12 @@ def _computation(instr: Instr, dest: int, args: list[int]) -> Step:
 
 
 def _reader(memory: Memory, type: Type) -> Callable[[int], Any]:
-    unpack, host, check, size = Struct("<" + _CODES[type]).unpack_from, memory.bytes, memory.check, type.size
+    unpack, host, check, size = (
+        Struct("<" + _CODES[type]).unpack_from,
+        memory.bytes,
+        memory.check,
+        type.size,
+    )
 
     def read(pointer: int) -> Any:
         return unpack(host, check(pointer, size))[0]
@@ -93,7 +98,7 @@ def _reader(memory: Memory, type: Type) -> Callable[[int], Any]:
 
 
 def _writer(memory: Memory, type: Type) -> Callable[[int, Any], None]:
-    pack, host, check, size = Struct("<" + _CODES[type]).pack_into, memory.bytes, memory.check, type.size
+    pack, host, check, size = (Struct("<" + _CODES[type]).pack_into, memory.bytes, memory.check, type.size)
 
     def write(pointer: int, value: Any) -> None:
         pack(host, check(pointer, size, True), value)

@@ -14,9 +14,13 @@ from kokan.support.files import Source
 COUNTS: Final = ("instructions", "cycles", "loads", "stores", "moves", "spills")
 
 
-def simulate(source: Source, invocation: Invocation, *, trace: bool = False, target: str | None = None) -> Outcome:
+def simulate(
+    source: Source, invocation: Invocation, *, trace: bool = False, target: str | None = None
+) -> Outcome:
     program = assemble(source, target)
     runtime = Runtime(program.module)
     meter = Meter(runtime, invocation.step_limit)
     lift(program, runtime, meter if invocation.count or invocation.step_limit else None, trace)
-    return Outcome(*launch(runtime, meter, invocation), counts=meter.counts(COUNTS) if invocation.count else None)
+    return Outcome(
+        *launch(runtime, meter, invocation), counts=meter.counts(COUNTS) if invocation.count else None
+    )

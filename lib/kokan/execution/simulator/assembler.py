@@ -91,7 +91,9 @@ class _Assembler:
         texts, kept = self.source.text.split("\n"), {}
         for position, word, _ in self.lines:
             if word in _DECLARATIONS:
-                kept[position.line - 1] = texts[position.line - 1].replace(word, _DECLARATIONS[word].ljust(len(word)), 1)
+                kept[position.line - 1] = texts[position.line - 1].replace(
+                    word, _DECLARATIONS[word].ljust(len(word)), 1
+                )
         try:
             return ModuleParser(Source("\n".join(kept.get(n, "") for n in range(len(texts))))).parse()
         except SourceError as error:
@@ -120,7 +122,9 @@ class _Assembler:
         except SourceError as error:
             raise self._error(line, error.message) if error.file == "<string>" else error from None
         except (ValueError, KokanError) as fault:
-            raise fault if override and isinstance(fault, UsageError) else self._error(line, str(fault)) from None
+            raise (
+                fault if override and isinstance(fault, UsageError) else self._error(line, str(fault))
+            ) from None
         return target
 
     def _routine(self, lines: list[_Line], module: Module, decoder: Decoder) -> Routine:
@@ -168,4 +172,6 @@ class _Assembler:
         kind = next((kind for kind in decoder.target.classes if kind.name == class_name), None)
         if kind is None:
             raise Undecodable("expected '.virtual CLASS: NAME, ...'")
-        decoder.registers.update({n.strip(): Register(n.strip(), kind, virtual=True) for n in names.split(",")})
+        decoder.registers.update(
+            {n.strip(): Register(n.strip(), kind, virtual=True) for n in names.split(",")}
+        )

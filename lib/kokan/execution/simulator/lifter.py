@@ -29,7 +29,9 @@ def lift(program: Program, runtime: Runtime, meter: Meter | None, trace: bool) -
     state = MachineState(program, runtime)
     bodies: dict[Value, Function] = {}
     for routine in program.routines:
-        body = Function(runtime.names.fresh(f"{routine.function.name}.code"), Signature(None, ()), internal=True)
+        body = Function(
+            runtime.names.fresh(f"{routine.function.name}.code"), Signature(None, ()), internal=True
+        )
         bodies[routine.function] = runtime.module.functions[body.name] = body
         body.source = program.name
     named = {r.symbol for variable in program.module.globals.values() for r in variable.relocations.values()}
@@ -66,7 +68,13 @@ def _build_door(state: MachineState, function: Function, body: Function) -> None
 
 class _Lifter:
     def __init__(
-        self, state: MachineState, runtime: Runtime, bodies: Mapping[Value, Function], routine: Routine, meter: Meter | None, trace: bool
+        self,
+        state: MachineState,
+        runtime: Runtime,
+        bodies: Mapping[Value, Function],
+        routine: Routine,
+        meter: Meter | None,
+        trace: bool,
     ) -> None:
         self.state, self.target, self.runtime, self.bodies = state, state.target, runtime, bodies
         self.routine, self.meter, self.trace = routine, meter, trace
@@ -109,7 +117,9 @@ class _Lifter:
 
     def _cost(self, statements: list[Statement]) -> Counter[str]:
         controls = {ops.CALL: self.target.call, ops.RET: self.target.ret, ops.JUMP: self.target.jump}
-        cost = Counter(cycles=issue_cycles([s.instr for s in statements if isinstance(s.instr.attr, Encoding)]))
+        cost = Counter(
+            cycles=issue_cycles([s.instr for s in statements if isinstance(s.instr.attr, Encoding)])
+        )
         for instr, _, spill in statements:
             cost["instructions"] += instr.op is not ops.COPY
             if isinstance(instr.attr, Encoding):
@@ -134,7 +144,9 @@ class _Lifter:
         if instr.dest is not None and value is not None:
             registers.write(instr.dest, value)
             if instr.dest is self.target.stack_pointer and self._grows_stack(instr):
-                overflows = build.binary(ops.ULT, registers.read(instr.dest, PTR), build.offset(self.state.stack, STACK_MARGIN))
+                overflows = build.binary(
+                    ops.ULT, registers.read(instr.dest, PTR), build.offset(self.state.stack, STACK_MARGIN)
+                )
                 trap_if(self.runtime, build, overflows, instr, "stack overflow")
         elif instr.op is ops.CALL:
             self._call(instr, instr.attr)
@@ -156,7 +168,9 @@ class _Lifter:
         if value is None:
             shown: Value = const(I64, 0)
         else:
-            shown = self.build.resize(self.build.to_bits(value), I64, signed=value.type.is_int and value.type is not I1)
+            shown = self.build.resize(
+                self.build.to_bits(value), I64, signed=value.type.is_int and value.type is not I1
+            )
         self.build.call(self.runtime.helper("trace"), text, const(I1, value is not None), shown)
 
     def _call(self, instr: Instr, site: CallSite) -> None:
@@ -201,7 +215,11 @@ class _Lifter:
             args[0] = build.from_bits(args[0], PTR)
         if isinstance(field, Field):
             in_register = op is EXTRACT or op is INSERT
-            word = build.resize(args[0], field.word) if in_register else build.value(ops.LOAD, field.word, args[0])
+            word = (
+                build.resize(args[0], field.word)
+                if in_register
+                else build.value(ops.LOAD, field.word, args[0])
+            )
             if len(args) == 1:
                 return extract(build, word, field, types[0])
             args[1] = insert(build, word, field, args[1])

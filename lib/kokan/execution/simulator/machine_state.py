@@ -30,7 +30,10 @@ class MachineState:
         self.cells[target.stack_pointer].relocations[0] = Relocation(self.stack, size)
         for name, register in target.pinned.items():
             if variable := program.module.globals.get(name):
-                self.cells[register].data, self.cells[register].relocations = variable.data, variable.relocations
+                self.cells[register].data, self.cells[register].relocations = (
+                    variable.data,
+                    variable.relocations,
+                )
         runtime.module.globals.update({g.name: g for g in (self.stack, *self.cells.values())})
         self.scramble = Function(fresh("sim.scramble"), Signature(None, ()), internal=True)
         runtime.module.functions[self.scramble.name] = self.scramble
@@ -74,7 +77,11 @@ class Registers:
             if register.virtual:
                 self.build.assign(self._variable(register), ops.COPY, self.bits(value))
             else:
-                self.build.do(ops.STORE, self.state.cells[register], value if value.type.bits == 64 else self.bits(value))
+                self.build.do(
+                    ops.STORE,
+                    self.state.cells[register],
+                    value if value.type.bits == 64 else self.bits(value),
+                )
         self._known, self._changed = {}, {}
 
     def _variable(self, register: Register) -> Var:
@@ -88,6 +95,8 @@ class Registers:
     def arguments(self, types: Sequence[Type]) -> list[Value]:
         places = zip(self.state.target.argument_places(types), types, strict=True)
         return [
-            self.read(place, type) if isinstance(place, Register) else self.build.value(ops.LOAD, type, self.on_stack(place))
+            self.read(place, type)
+            if isinstance(place, Register)
+            else self.build.value(ops.LOAD, type, self.on_stack(place))
             for place, type in places
         ]

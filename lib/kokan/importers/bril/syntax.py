@@ -59,9 +59,7 @@ class _Reader:
 
 
 _NAME: Final = r"(?:[^\W\d]|%)[\w%.]*"
-_TOKEN: Final = re.compile(
-    rf"#.*|'(?:\\.|.)'|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[@.]?{_NAME}|\S"
-)
+_TOKEN: Final = re.compile(rf"#.*|'(?:\\.|.)'|[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[@.]?{_NAME}|\S")
 _ESCAPES: Final = dict(zip("0abtnvfr", "\0\a\b\t\n\v\f\r", strict=True))
 
 

@@ -47,7 +47,7 @@ class _Importer:
 
     def translate(self, text: str) -> Module:
         variables, functions = self._sort_lines(text)
-        aliases = [line for line in variables if re.match(r'\S+ = [a-z_ ]*\balias ', line)]
+        aliases = [line for line in variables if re.match(r"\S+ = [a-z_ ]*\balias ", line)]
         initialisers = [self._declare_global(line) for line in variables if line not in aliases]
         headings = {line: self._declare_function(line) for line in functions}
         for line in aliases:

@@ -264,7 +264,9 @@ class FunctionTranslator:
                 raise Unsupported("a vector of more than two floats")
             self.reader.type()
             mask = self.constants.read(self.reader, Repeated(2, Int(32)))
-            return [(pair + other)[i] for i in (mask if isinstance(mask, list) else [0, 0]) if isinstance(i, int)]
+            return [
+                (pair + other)[i] for i in (mask if isinstance(mask, list) else [0, 0]) if isinstance(i, int)
+            ]
         (index,) = self._typed()[1]
         if isinstance(index, Const):
             lane = min(index.bits, 1)

@@ -99,9 +99,15 @@ def _funnel_shift(call: Call) -> Limbs:
     # The other half moves in two steps, since a shift by the whole width would be one by zero.
     rest = ints.binary(ops.SUB, ints.constant(ints.bits - 1), amount)
     if left:
-        high, low = ints.binary(ops.SHL, high, amount), ints.binary(ops.LSHR, ints.binary(ops.LSHR, low, 1), rest)
+        high, low = (
+            ints.binary(ops.SHL, high, amount),
+            ints.binary(ops.LSHR, ints.binary(ops.LSHR, low, 1), rest),
+        )
     else:
-        high, low = ints.binary(ops.SHL, ints.binary(ops.SHL, high, 1), rest), ints.binary(ops.LSHR, low, amount)
+        high, low = (
+            ints.binary(ops.SHL, ints.binary(ops.SHL, high, 1), rest),
+            ints.binary(ops.LSHR, low, amount),
+        )
     return ints.binary(ops.OR, high, low)
 
 
@@ -198,7 +204,9 @@ def _multiply_add(call: Call) -> Value:
 
 def _integer_power(call: Call) -> Value:
     base, exponent = call.scalars
-    return call.values.math("pow", base.type, base, call.values.build.value(ops.SITOFP, base.type, exponent))[0]
+    return call.values.math("pow", base.type, base, call.values.build.value(ops.SITOFP, base.type, exponent))[
+        0
+    ]
 
 
 def _unknown_size(call: Call) -> Limbs:

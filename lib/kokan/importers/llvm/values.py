@@ -114,7 +114,9 @@ class Values:
     def _to_float(self, op: Op, integers: Integers, limbs: Limbs, type: Type) -> Value:
         build, signed = self.build, op is ops.SITOFP
         if integers.bits <= 64:
-            return build.value(op, type, (limbs if integers.native else integers.resize(limbs, 64, signed))[0])
+            return build.value(
+                op, type, (limbs if integers.native else integers.resize(limbs, 64, signed))[0]
+            )
         # Round the top 64 bits, with a sticky bit for the rest, and scale the result.
         size = integers.magnitude(limbs) if signed else limbs
         zeros = integers.count(ops.CTLZ, size)

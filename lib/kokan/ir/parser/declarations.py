@@ -119,9 +119,7 @@ class ModuleParser:
             function.form = Form.SSA
         function.imported = cursor.accept("source")
         function.source = (
-            cursor.string().decode("utf-8", "surrogateescape")
-            if function.imported
-            else cursor.source.name
+            cursor.string().decode("utf-8", "surrogateescape") if function.imported else cursor.source.name
         )
         cursor.expect("{")
         cursor.end_line()

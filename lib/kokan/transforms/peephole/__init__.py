@@ -88,7 +88,9 @@ class _Simplifier:
     def _first_gain(self, instr: Instr) -> Rewrite | None:
         for rewrite in self.matcher.rewrites(instr) if instr.op.computes else ():
             # Only a neighbour runs as often as the new instructions will.
-            freed = [inner for inner in rewrite.covered if inner in self.in_block and self.uses[inner.result] == 1]
+            freed = [
+                inner for inner in rewrite.covered if inner in self.in_block and self.uses[inner.result] == 1
+            ]
             if len(rewrite.instrs) <= 1 + len(freed) and not self._revives_counter(instr, rewrite):
                 return rewrite
         return None

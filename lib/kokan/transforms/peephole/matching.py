@@ -81,7 +81,10 @@ class TermBuilder:
     """Evaluates a term, folding constants. `emit` makes each operation that is left."""
 
     def __init__(
-        self, bindings: Bindings, emit: Callable[[Op, Type, list[Value]], Value], ones: Callable[[Value], Value]
+        self,
+        bindings: Bindings,
+        emit: Callable[[Op, Type, list[Value]], Value],
+        ones: Callable[[Value], Value],
     ) -> None:
         self.bindings, self.emit, self.ones = bindings, emit, ones
 
@@ -174,7 +177,9 @@ class Matcher:
                 return False
         return True
 
-    def _instantiate(self, rule: Rule, root: Instr, bindings: Bindings, covered: list[Instr]) -> Rewrite | None:
+    def _instantiate(
+        self, rule: Rule, root: Instr, bindings: Bindings, covered: list[Instr]
+    ) -> Rewrite | None:
         instrs: list[Instr] = []
 
         def emit(op: Op, type: Type, args: list[Value]) -> Value:

@@ -28,6 +28,14 @@ def known_value(instr: Instr, definition: Mapping[Value, Instr]) -> Value | None
         return first if not instr.attr or args[1] is const(I64, 0) else None
     if op is ops.SELECT:
         return args[1] if args[1] is args[2] else None
+    if first.type is PTR and op.compares:
+        (base, offset), (other, other_offset) = (_split(arg, definition) for arg in args)
+        inside = (
+            isinstance(base, Slot | Global)
+            and 0 <= min(offset, other_offset) <= max(offset, other_offset) <= base.layout.size
+        )
+        if base is other and inside:
+            return semantics.fold(op, instr.result.type, [const(I64, offset), const(I64, other_offset)])
     if first.type is PTR and (op is ops.EQ or op is ops.NE):
         if first is args[1] or (args[1] is NULL and isinstance(first, Slot | Symbol)):
             return const(instr.result.type, (first is args[1]) == (op is ops.EQ))
@@ -36,10 +44,15 @@ def known_value(instr: Instr, definition: Mapping[Value, Instr]) -> Value | None
     return None
 
 
+def _split(address: Value, definition: Mapping[Value, Instr]) -> tuple[Value, int]:
+    step = definition.get(address)
+    if step and step.op is ops.PTRADD and isinstance(step.args[1], Const):
+        return step.args[0], step.args[1].signed * step.attr
+    return address, 0
+
+
 def _constant_contents(load: Instr, definition: Mapping[Value, Instr]) -> Value | None:
-    base, offset, field = load.args[0], 0, load.attr
-    if (step := definition.get(base)) and step.op is ops.PTRADD and isinstance(step.args[1], Const):
-        base, offset = step.args[0], step.args[1].signed * step.attr
+    (base, offset), field = _split(load.args[0], definition), load.attr
     if not isinstance(base, Global) or not base.constant or base.external:
         return None
     type: Type = field.word if field else load.result.type

@@ -36,7 +36,9 @@ from kokan.transforms.utils.cfg_edit import rejoin_empty_edges, split_critical_e
 Place: TypeAlias = Callable[[RedundancyProblem], Placement]
 
 
-def placement(name: str, *, needs_profile: bool = False, after: Place | None = None) -> Callable[[Place], Place]:
+def placement(
+    name: str, *, needs_profile: bool = False, after: Place | None = None
+) -> Callable[[Place], Place]:
     """Registers `place(problem) -> Placement` as a pass. It runs once `after` has nothing left to do."""
 
     def register(place: Place) -> Place:

@@ -93,7 +93,9 @@ class Occurrences:
             current.update({leader[arg]: arg for arg in instr.args if arg in leader})
             expression = None
             if op.stores or aliases.is_expression(instr):
-                expression = self._record(instr, block, [holds.get(a) or leader.get(a, a) for a in instr.args])
+                expression = self._record(
+                    instr, block, [holds.get(a) or leader.get(a, a) for a in instr.args]
+                )
             if op.effect and (written := aliases.writes(instr)):
                 # An old member of a class tells nothing of where the class points now.
                 stale = any(v in leader and current.get(leader[v]) is not v for v in written.variables)

@@ -56,7 +56,9 @@ class _Rewriter:
 
     def check_safety(self, insertions: dict[Edge, int]) -> None:
         problem = self.problem
-        risky = {edge: bits & problem.trapping for edge, bits in insertions.items() if bits & problem.trapping}
+        risky = {
+            edge: bits & problem.trapping for edge, bits in insertions.items() if bits & problem.trapping
+        }
         anticipated = problem.anticipated().at_entry if risky else {}
         for (source, target), bits in risky.items():
             if unsafe := bits & ~anticipated[target]:

@@ -115,7 +115,9 @@ class Computations:
             position = bisect_left(listed, before, key=place.__getitem__)
             found = listed[position - 1] if position else None
         if block in self._writers and not question.op.computes:
-            answer = self._search_memory(question, key, self._writers[block], place[found] if found else -1, before)
+            answer = self._search_memory(
+                question, key, self._writers[block], place[found] if found else -1, before
+            )
             if answer is not True:
                 return answer
         return self.replacements.resolve(found.result) if found else not self.defines_operand(block, question)
@@ -124,7 +126,9 @@ class Computations:
         home, definition = self.home, self.definition
         return any(home.get(arg) is block and definition[arg].op is not ops.PHI for arg in question.args)
 
-    def _search_memory(self, question: Instr, key: Key, writers: list[Instr], after: int, before: int) -> Value | bool:
+    def _search_memory(
+        self, question: Instr, key: Key, writers: list[Instr], after: int, before: int
+    ) -> Value | bool:
         read = self.aliases.reads(question)
         start, end = (bisect_left(writers, limit, key=self.place.__getitem__) for limit in (after, before))
         for writer in reversed(writers[max(start, end - _WRITERS_SEARCHED) : end]) if read else ():

@@ -36,7 +36,9 @@ class Questions:
         """After an insertion, a question that failed may succeed."""
         self._refused.clear()
 
-    def ask(self, question: Instr, block: Block, before: int = END, granted: dict[Block, Key] | None = None) -> Answers | None:
+    def ask(
+        self, question: Instr, block: Block, before: int = END, granted: dict[Block, Key] | None = None
+    ) -> Answers | None:
         """`granted` takes it on trust that those blocks have those values at their tops."""
         self.computations.context.count("questions")
         asked: dict[Block, Key] = dict(granted or {})
@@ -47,7 +49,9 @@ class Questions:
             question, join = pending.pop()
             sources = self.cfg.predecessors[join]
             renamed = (self.computations.across_edge(question, source, join) for source in sources)
-            incoming = [self._follow(q, s, END, asked, pending) for q, s in zip(renamed, sources, strict=True)]
+            incoming = [
+                self._follow(q, s, END, asked, pending) for q, s in zip(renamed, sources, strict=True)
+            ]
             joins[join] = [answer for answer in incoming if answer is not None]
             if len(joins[join]) < len(sources):
                 self._refused.add((asked[join], join))
@@ -57,7 +61,12 @@ class Questions:
         return None if first is None else Answers(first, joins)
 
     def _follow(
-        self, question: Instr, block: Block, before: int, asked: dict[Block, Key], pending: list[tuple[Instr, Block]]
+        self,
+        question: Instr,
+        block: Block,
+        before: int,
+        asked: dict[Block, Key],
+        pending: list[tuple[Instr, Block]],
     ) -> Value | Block | None:
         """Goes up until it has an answer, or reaches a join whose predecessors must be asked."""
         computations, key, start = self.computations, key_of(question), block
@@ -68,7 +77,9 @@ class Questions:
         for _ in range(END if question.op.computes else _BLOCKS_FOR_MEMORY):
             found = computations.search(question, key, block, before)
             if found is not True:
-                return self._say(question, start, found or None, f"yes, as {found}" if found else f"no, not above {block}")
+                return self._say(
+                    question, start, found or None, f"yes, as {found}" if found else f"no, not above {block}"
+                )
             if question.op.computes and block not in asked:
                 # Nothing below this limit computes it or renames it, so those blocks can be skipped.
                 limit = max(computations.nearest_before(key, block), computations.lowest_operand(question))
@@ -82,7 +93,9 @@ class Questions:
                 continue
             if block in asked:
                 if asked[block] != key:
-                    return self._say(question, start, None, f"given up: two different questions reach {block}")
+                    return self._say(
+                        question, start, None, f"given up: two different questions reach {block}"
+                    )
                 return self._say(question, start, block, f"as at the top of {block}")
             too_far = not question.op.computes and len(asked) > _BLOCKS_FOR_MEMORY
             if not sources or too_far or (key, block) in self._refused:
@@ -92,7 +105,9 @@ class Questions:
             return self._say(question, start, block, f"if it is on every edge into {block}")
         return self._say(question, start, None, "no")
 
-    def _say(self, question: Instr, block: Block, answer: Value | Block | None, words: str) -> Value | Block | None:
+    def _say(
+        self, question: Instr, block: Block, answer: Value | Block | None, words: str
+    ) -> Value | Block | None:
         if self.trace:
             self.trace(f"is '{format_operation(question)}' available in {block}? {words}")
         return answer

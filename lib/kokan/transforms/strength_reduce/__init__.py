@@ -106,9 +106,15 @@ class _Reducer:
 
     def _cost(self, loop: Loop, count: Count | None, user: Instr, operand: int) -> float | None:
         block = self.home.get(user.dest) if user.dest else None
-        if block is None or not is_linear_in(user, operand) or self.context.get(Loops).innermost.get(block) is not loop:
+        if (
+            block is None
+            or not is_linear_in(user, operand)
+            or self.context.get(Loops).innermost.get(block) is not loop
+        ):
             return None
-        if not all(self.inductions.is_invariant(arg, loop) for n, arg in enumerate(user.args) if n != operand):
+        if not all(
+            self.inductions.is_invariant(arg, loop) for n, arg in enumerate(user.args) if n != operand
+        ):
             return None
         if known := range_of(user, self.ranges):
             self.ranges[user.result] = known
@@ -117,7 +123,11 @@ class _Reducer:
             upward = count and not count.signed and count.test.induction.phi.dest is user.args[0]
             if not (upward and user.op is ops.ZEXT):
                 return None
-        share = 1.0 if self.inductions.runs_every_trip(block, loop) else self.frequency[block] / self.frequency[loop.header]
+        share = (
+            1.0
+            if self.inductions.runs_every_trip(block, loop)
+            else self.frequency[block] / self.frequency[loop.header]
+        )
         return share * (self.multiply_cost if user.op is ops.MUL else 1)
 
     def _only_counts(self, root: Member, increment: Member, count: Count) -> bool:
@@ -137,7 +147,9 @@ class _Reducer:
         # Or else, the loop would walk off the end of memory long before it wrapped.
         body = [(instr, block) for block in loop.blocks for instr in block.instrs]
         walks = any(
-            (i.op.loads or i.op.stores) and i.args[0] is member.instr.dest and self.inductions.runs_every_trip(b, loop)
+            (i.op.loads or i.op.stores)
+            and i.args[0] is member.instr.dest
+            and self.inductions.runs_every_trip(b, loop)
             for i, b in body
         )
         sealed = len(loop.exits) == 1 and all(instr.op is not ops.CALL for instr, _ in body)
@@ -197,10 +209,14 @@ class _Reducer:
         if count.steps is not None:
             distance, scale = const(type, count.steps), step.signed
         else:
-            first, last = (self.build.resize(v, type, count.signed) for v in (test.induction.start, test.bound))
+            first, last = (
+                self.build.resize(v, type, count.signed) for v in (test.induction.start, test.bound)
+            )
             direction = test.induction.step.signed
             if isinstance(first, Const):
-                distance = self._emit(ops.ADD, type, last, const(type, count.extra * direction - first.signed))
+                distance = self._emit(
+                    ops.ADD, type, last, const(type, count.extra * direction - first.signed)
+                )
             else:
                 distance = self._emit(ops.SUB, type, last, first)
                 distance = self._emit(ops.ADD, type, distance, const(type, count.extra * direction))

@@ -51,7 +51,9 @@ def count_by(test: ExitTest, conditions: Conditions) -> Count | None:
         far -= step.signed * after_step
         return Count(test, True, 0, None, (min(near, far), max(near, far)))
     entry_order = unsigned if after_step else ops.NEGATED[ops.SWAPPED[unsigned]]
-    if stays in (unsigned, ops.NE) and (conditions.decide(entry_order, start, bound) or _leaves_zero(test, conditions)):
+    if stays in (unsigned, ops.NE) and (
+        conditions.decide(entry_order, start, bound) or _leaves_zero(test, conditions)
+    ):
         return Count(test, False, 0, None, None)
     return None
 
@@ -62,7 +64,9 @@ def _leaves_zero(test: ExitTest, conditions: Conditions) -> bool:
     return from_zero and bool(conditions.decide(ops.NE, start, test.bound))
 
 
-def _constant_count(test: ExitTest, start: Const, step: Const, bound: Const, after_step: bool) -> Count | None:
+def _constant_count(
+    test: ExitTest, start: Const, step: Const, bound: Const, after_step: bool
+) -> Count | None:
     steps = -((start.signed - bound.signed) // step.signed)
     end, largest = start.signed + steps * step.signed, start.type.mask >> 1
     if steps < after_step or not ~largest <= end <= largest or (test.stays is ops.UGT and end < 0):

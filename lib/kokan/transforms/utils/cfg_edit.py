@@ -147,6 +147,5 @@ def zero_unassigned_variables(function: Function) -> None:
     assigned = {instr.dest for instr in function.instructions()} | set(function.params)
     for instr in function.instructions():
         instr.args = [
-            const(arg.type, 0) if isinstance(arg, Var) and arg not in assigned else arg
-            for arg in instr.args
+            const(arg.type, 0) if isinstance(arg, Var) and arg not in assigned else arg for arg in instr.args
         ]

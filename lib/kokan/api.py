@@ -1,0 +1,105 @@
+"""The supported Python interface. What is not named here may change in any release.
+
+>>> module = parse("define void @main(i64 %n) {\\n %m = add i64 %n, 0\\n print i64 %m\\n ret void\\n}")
+>>> _ = run_passes(module, "O2")
+>>> execute(module, ["7"]).output
+b'7\\n'
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+
+from kokan.analysis.manager import Changed
+from kokan.execution.engines import Engine, Invocation, Outcome, run_module
+from kokan.ir import ops
+from kokan.ir.module import Block, Form, Function, Instr, Module
+from kokan.ir.parser import parse_module
+from kokan.ir.values import Const, Value, Var, const
+from kokan.pipeline.manager import PassManager
+from kokan.pipeline.spec import parse_pipeline
+from kokan.support.errors import KokanError, SourceError
+from kokan.support.files import Source
+from kokan.transforms.declare import Context, function_pass
+from kokan.transforms.pre import placement
+from kokan.transforms.pre.problem import Placement, RedundancyProblem
+
+__all__ = [
+    "Block",
+    "Changed",
+    "Const",
+    "Context",
+    "Form",
+    "Function",
+    "Instr",
+    "KokanError",
+    "Module",
+    "Outcome",
+    "Placement",
+    "RedundancyProblem",
+    "SourceError",
+    "Value",
+    "Var",
+    "compile",
+    "const",
+    "execute",
+    "function_pass",
+    "load",
+    "ops",
+    "parse",
+    "placement",
+    "run_passes",
+]
+
+
+def parse(text: str, name: str = "<string>") -> Module:
+    """Reads and verifies Kokan IR. `str(module)` prints it."""
+    return parse_module(Source(text, name))
+
+
+def load(
+    *paths: str | os.PathLike[str], include_dirs: Sequence[str] = (), defines: Sequence[str] = ()
+) -> Module:
+    """Reads one file of Kokan IR, or imports and links C, LLVM IR or Bril."""
+    from kokan.importers import import_files
+    from kokan.importers.c import COptions
+
+    return import_files([os.fspath(path) for path in paths], None, COptions(include_dirs, defines))
+
+
+def run_passes(module: Module, pipeline: str) -> dict[str, dict[str, float]]:
+    """Changes the module as `kokan-opt -p` would, and returns each pass's seconds and counters."""
+    manager = PassManager(module)
+    manager.run(parse_pipeline(pipeline))
+    return manager.statistics()
+
+
+def compile(module: Module, target: str = "switch", *, regalloc: str | None = None) -> str:
+    """Assembly for a modelled CPU, given by name or by its description's path; or text for "llvm"."""
+    if target == "llvm":
+        from kokan.native.llvm_text import to_llvm
+
+        return to_llvm(module)
+    from kokan.codegen.compiler import compile_module
+    from kokan.codegen.machine.description import load_target
+    from kokan.codegen.options import Options
+
+    return str(compile_module(module, load_target(target), Options(regalloc)))
+
+
+def execute(
+    program: Module | str,
+    arguments: Sequence[str] = (),
+    *,
+    engine: Engine = "jit",
+    stdin: bytes = b"",
+    timeout: float | None = None,
+) -> Outcome:
+    """Runs a module, or simulates assembly text, in a child process with the caller's rights."""
+    invocation = Invocation(arguments, engine, count=True, capture=True, stdin=stdin, time_limit=timeout)
+    if isinstance(program, Module):
+        return run_module(program, invocation)
+    from kokan.execution.simulator import simulate
+
+    return simulate(Source(program, "<assembly>"), invocation)

@@ -1,0 +1,72 @@
+"""Charts which variable is in which register at each line of a function's assembly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from kokan.analysis.dataflow import Direction, gen_kill, solve
+from kokan.codegen.assembly_writer import format_line
+from kokan.codegen.frames import Line, Section
+from kokan.codegen.machine.target import Register, Target
+from kokan.ir import ops
+from kokan.ir.values import Value, Var
+from kokan.support.bits import bit_set, members
+from kokan.support.graphs import Graph
+
+
+def register_chart(sections: list[Section], params: Sequence[Var], target: Target) -> dict[str, Any]:
+    """A row is a label, or a line and what the registers hold after it, as pairs of column and name."""
+    lines = [line for section in sections for line in section.lines]
+    graph = _line_graph(sections, lines)
+    used = dict.fromkeys(
+        r for line in lines for r in (line.instr.dest, *line.instr.args) if isinstance(r, Register)
+    )
+    registers = [r for r in (*target.registers.values(), *(r for r in used if r.virtual)) if r in used]
+    column: dict[Value, int] = {
+        r: n for n, r in enumerate(r for r in registers if r is not target.stack_pointer)
+    }
+
+    def bits(values: Sequence[Value | None]) -> int:
+        return bit_set(column[value] for value in values if value in column and value is not None)
+
+    reads = {
+        n: bits(line.instr.args or (line.instr.attr if line.instr.op is ops.RET else ()))
+        for n, line in enumerate(lines)
+    }
+    writes = {n: bits([line.instr.dest]) for n, line in enumerate(lines)}
+    live = solve(graph, Direction.BACKWARD, gen_kill(reads, writes)).at_exit
+    places = target.argument_places([param.type for param in params])
+    at_start = {
+        column[r]: str(p)
+        for p, r in zip(params, places, strict=True)
+        if isinstance(r, Register) and r in column
+    }
+    holds: dict[int, dict[int, str]] = {}
+    for number in graph.order:
+        sources, instr = graph.predecessors[number], lines[number].instr
+        own = dict(holds[sources[0]] if number else at_start)
+        if instr.dest in column and instr.dest is not None:
+            moved = own.get(column.get(instr.args[0], -1), "") if len(instr.args) == 1 else ""
+            own[column[instr.dest]] = str(lines[number].variable or moved)
+        holds[number] = {place: own[place] for place in members(live[number]) if own.get(place)}
+    rows: list[object] = []
+    numbers = iter(range(len(lines)))
+    for section in sections:
+        rows.append(f"{section.label}:")
+        for line in section.lines:
+            text = format_line(line._replace(variable=None), target)
+            rows.append([text, list(holds.get(next(numbers), {}).items())])
+    return {"registers": list(map(str, column)), "rows": rows}
+
+
+def _line_graph(sections: list[Section], lines: list[Line]) -> Graph[int]:
+    starts, count = {}, 0
+    for section in sections:
+        starts[section.label], count = count, count + len(section.lines)
+    successors = {
+        number: [starts[label] for label in line.instr.blocks]
+        + [number + 1] * (line.instr.op not in (ops.JUMP, ops.RET))
+        for number, line in enumerate(lines)
+    }
+    return Graph(0, successors)
