@@ -51,7 +51,7 @@ def run_settings(settings: Sequence[Setting], program: corpus.Program) -> dict[S
         )
         seconds = time.process_time() - start
         outcome = simulate(
-            Source(assembly), Invocation(program.arguments, count=True, capture=True, jit_level=0)
+            Source(assembly), Invocation(program.arguments, counting=True, capture=True, jit_level=0)
         )
         if outcome.output != program.expected() or outcome.counts is None:
             raise SystemExit(f"{program.name} printed the wrong output with {setting}")
@@ -133,9 +133,8 @@ def warren() -> None:
         ["cycles, block / live-range", *pairs],
         [[name, *(ratio(own, a, b, "cycles") for a, b in pairs.values())] for name, own in groups],
     )
-    print(
-        f"moves on sun3, classes by use / by type: {ratio(runs, by_type._replace(disabled=()), by_type, 'moves'):.3f}\n"
-    )
+    moves = ratio(runs, by_type._replace(disabled=()), by_type, "moves")
+    print(f"moves on sun3, classes by use / by type: {moves:.3f}\n")
 
 
 def comparison() -> None:

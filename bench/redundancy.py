@@ -31,7 +31,7 @@ def _after(module: Module, pipeline: str) -> Module:
 
 def _run(module: Module, program: corpus.Program, profile: bool = False) -> Outcome:
     outcome = run_module(
-        module, Invocation(program.arguments, count=True, capture=True, jit_level=0), profile=profile
+        module, Invocation(program.arguments, counting=True, capture=True, jit_level=0), profile=profile
     )
     if outcome.output != program.expected():
         raise SystemExit(f"{program.name} printed the wrong output")

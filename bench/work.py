@@ -34,7 +34,8 @@ LLVM_PIPELINE = (
     f"function(invalidate<aa>,{_ROUND},{_ROUND})"
 )
 _FREE = re.compile(
-    r"\s*((%\S+ = )?(phi|alloca|freeze|extractvalue|insertvalue) |br label|ret |unreachable|\]|i\d+ -?\w+, label"
+    r"\s*((%\S+ = )?(phi|alloca|freeze|extractvalue|insertvalue) |br label|ret |unreachable"
+    r"|\]|i\d+ -?\w+, label"
     r"|(%\S+ = )?(tail )?call (?!.*@llvm\.(?!mem|stack|assume|lifetime)))"
 )
 _CLAMP = 4

@@ -118,6 +118,7 @@ def as_xdsl(size: int) -> str:
                 ops.BRANCH: "cf.cond_br",
                 ops.RET: "func.return",
             }
-            text = f"{operation.get(instr.op, f'arith.{instr.op}i')} {', '.join(args)}{' : i64' * (not instr.blocks)}"
+            text = f"{operation.get(instr.op, f'arith.{instr.op}i')} {', '.join(args)}"
+            text += "" if instr.blocks else " : i64"
             lines.append(f"{name(instr.dest)} = {text}" if instr.dest else text)
     return "\n".join([*lines, "}", ""])

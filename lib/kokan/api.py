@@ -97,7 +97,7 @@ def execute(
     timeout: float | None = None,
 ) -> Outcome:
     """Runs a module, or simulates assembly text, in a child process with the caller's rights."""
-    invocation = Invocation(arguments, engine, count=True, capture=True, stdin=stdin, time_limit=timeout)
+    invocation = Invocation(arguments, engine, counting=True, capture=True, stdin=stdin, time_limit=timeout)
     if isinstance(program, Module):
         return run_module(program, invocation)
     from kokan.execution.simulator import simulate

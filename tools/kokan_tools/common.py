@@ -27,7 +27,7 @@ class Tool(click.Command):
         # A tool builds one large heap and then exits: searching it for cycles is mostly wasted.
         gc.set_threshold(1_000_000, 50, 100)
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-        return self.main(*args, prog_name=self.name, **kwargs)
+        return super().__call__(*args, **{"prog_name": self.name, **kwargs})
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -26,7 +26,7 @@ def main(
 ) -> int:
     """Runs Kokan IR, as native code with your rights. Exits with its status, or 70 after a trap."""
     invocation = Invocation(
-        program_arguments(), engine, count=bool(stats), step_limit=max_steps, time_limit=timeout
+        program_arguments(), engine, counting=bool(stats), step_limit=max_steps, time_limit=timeout
     )
     outcome = run_module(read_module(file), invocation, profile=bool(profile))
     report_counts(outcome.counts, stats)

@@ -28,7 +28,7 @@ def main(
 ) -> int:
     """Runs assembly for a modelled CPU, as native code with your rights, and counts exactly."""
     invocation = Invocation(
-        program_arguments(), engine, count=bool(stats), step_limit=max_steps, time_limit=timeout
+        program_arguments(), engine, counting=bool(stats), step_limit=max_steps, time_limit=timeout
     )
     outcome = simulate(read_source(file), invocation, trace=trace, target=target)
     report_counts(outcome.counts, stats)

@@ -36,7 +36,7 @@ def possible_ones(value: Value, definition: Mapping[Value, Instr], depth: int = 
     if op is ops.UDIV:
         return _up_to(ones(0))
     if op is ops.LOAD_FIELD and not instr.attr.signed:
-        return (1 << instr.attr.width) - 1
+        return (1 << int(instr.attr.width)) - 1
     if op is ops.PHI and len(instr.args) == 2 and depth > 1:
         return possible_ones(instr.args[0], definition, 1) | possible_ones(instr.args[1], definition, 1)
     if isinstance(last, Const) and op in (ops.SHL, ops.LSHR):

@@ -5,6 +5,8 @@ From the stack pointer up, a frame holds outgoing arguments, variables' homes, s
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from kokan.codegen.code import Encoding, MachineFunction
@@ -37,7 +39,7 @@ class Frame:
         """Unless it `keeps_convention`, the function saves nothing: its callers know what it changes."""
         self.code, self.allocation = code, allocation
         self.frame_code = FrameCode(code.target)
-        steps = [step for own in (*allocation.blocks.values(), *allocation.edges.values()) for step in own]
+        steps: list[Step] = [*chain(*allocation.blocks.values(), *allocation.edges.values())]
         written = dict.fromkeys(step.target if isinstance(step, Move) else step.dest for step in steps)
         allocatable = [register for own in code.target.allocatable.values() for register in own]
         callee_saved = code.target.convention.callee_saved
@@ -95,7 +97,7 @@ class Frame:
         instr = self.frame_code.adjust_stack(Immediate(distance - self.size, Area.INCOMING))
         return [self._line(instr)] if distance else []
 
-    def _lines(self, steps: list[Step] | list[Move]) -> list[Line]:
+    def _lines(self, steps: Sequence[Step]) -> list[Line]:
         lines = []
         for step in steps:
             if isinstance(step, Move):
@@ -150,7 +152,7 @@ def _without_needless_jumps(sections: list[Section]) -> list[Section]:
                 instr.blocks = [onward.get(instr.blocks[0], instr.blocks[0])]
     targeted = {target for section in sections for line in section.lines for target in line.instr.blocks}
     sections = [s for s in sections if s.label in targeted or s.label not in onward]
-    for section, following in zip(sections, sections[1:], strict=False):
+    for section, following in pairwise(sections):
         last = section.lines[-1].instr
         if last.op is ops.JUMP and last.blocks[0] is following.label:
             section.lines.pop()

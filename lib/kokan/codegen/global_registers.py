@@ -37,7 +37,7 @@ class ScalarGlobals:
         self._writes: dict[Value | None, set[Value]] = {None: set()}
         callees: dict[Value | None, list[Value | None]] = {}
         for function in module.definitions():
-            reads, writes = self._reads[function], self._writes[function] = set(), set()
+            reads, writes = self._reads.setdefault(function, set()), self._writes.setdefault(function, set())
             callees[function] = []
             for instr in function.instructions():
                 op, args = instr.op, instr.args

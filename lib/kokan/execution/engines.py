@@ -27,7 +27,7 @@ class Invocation(NamedTuple):
 
     arguments: Sequence[str] = ()
     engine: Engine = "jit"
-    count: bool = False
+    counting: bool = False
     capture: bool = False
     stdin: bytes | None = None
     step_limit: int | None = None
@@ -47,13 +47,13 @@ def run_module(module: Module, invocation: Invocation, *, profile: bool = False)
     runtime = Runtime(clone_module(module))
     meter = Meter(runtime, invocation.step_limit)
     edges = EdgeMeter(runtime.module) if profile else None
-    if invocation.count or invocation.step_limit is not None:
+    if invocation.counting or invocation.step_limit is not None:
         meter_operations(runtime.module, meter)
     if edges:
         edges.install(meter)
     return Outcome(
         *launch(runtime, meter, invocation),
-        counts=meter.counts(OPERATIONS) if invocation.count else None,
+        counts=meter.counts(OPERATIONS) if invocation.counting else None,
         profile=edges.profile(meter.readings()) if edges else None,
     )
 

@@ -124,7 +124,7 @@ def _check_dominance(function: Function) -> None:
     for block in graph.order:
         for phi in block.phis:
             for arg, edge in zip(phi.args, phi.blocks, strict=True):
-                if isinstance(arg, Var) and edge in reached:
-                    if not (arg in seen and dominates(home[arg], edge)):
-                        reason = f"the definition of {arg} does not dominate the edge from '{edge}'"
-                        raise InvalidIR(function, phi, reason)
+                needs_definition = isinstance(arg, Var) and edge in reached
+                if needs_definition and not (arg in seen and dominates(home[arg], edge)):
+                    reason = f"the definition of {arg} does not dominate the edge from '{edge}'"
+                    raise InvalidIR(function, phi, reason)

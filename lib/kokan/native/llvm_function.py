@@ -63,7 +63,7 @@ class FunctionWriter:
         function = self.function
         self.spelling = {v: self._fresh(v.name) for v in function.params}
         params = ", ".join(map(self._typed, function.params))
-        bodies = {}
+        bodies: dict[Block, list[str]] = {}
         for block in self.cfg.order:  # definitions before their uses
             self.lines = bodies[block] = []
             if block is function.entry:

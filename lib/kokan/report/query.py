@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from typing import Any, Final, NamedTuple
 
 from kokan.analysis.cfg import Cfg
@@ -194,7 +195,7 @@ def _skipped(why: Explanation, graph: Graph[Block]) -> set[Block]:
 
 def _with_skipped_blocks(path: list[Block], graph: Graph[Block]) -> list[Block]:
     whole = path[:1]
-    for start, end in zip(path, path[1:], strict=False):
+    for start, end in pairwise(path):
         towards = {end: start} if end in graph.predecessors[start] else _between(start, end, graph)
         stretch = [end]
         while (nearer := towards[stretch[-1]]) is not start:

@@ -101,9 +101,8 @@ def write_output(path: str, content: str | bytes, *, executable: bool = False) -
             with open(path, "wb") as device:
                 device.write(data)
         else:
-            with _replacement(os.path.realpath(path), executable) as descriptor:
-                with open(descriptor, "wb") as file:
-                    file.write(data)
+            with _replacement(os.path.realpath(path), executable) as fresh, open(fresh, "wb") as file:
+                file.write(data)
     except BrokenPipeError:
         raise
     except OSError as error:

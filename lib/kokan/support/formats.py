@@ -31,7 +31,8 @@ _MARKS = (
     (Format.BRIL, r'\A\s*\{\s*"(functions|imports|structs)"|^[ \t]*@[\w.%]+[^=\n]{0,400}\{'),
     (
         Format.C,
-        r"^[ \t]*(#[ \t]*(include|define)\b|(static|int|void|long|char|double|unsigned|typedef|struct)\b.*[({;])",
+        r"^[ \t]*(#[ \t]*(include|define)\b"
+        r"|(static|int|void|long|char|double|unsigned|typedef|struct)\b.*[({;])",
     ),
 )
 

@@ -128,9 +128,8 @@ def _sweep(module: Module) -> None:
         variable.internal = not variable.external
     drop_unreferenced(module)
     fields = {instr.attr.record for _, _, instr in _sites(module) if isinstance(instr.attr, Field)}
-    layouts = " ".join(
-        str(owner.layout) for f in module.definitions() for owner in (*f.slots, *module.globals.values())
-    )
+    slots = [slot for function in module.definitions() for slot in function.slots]
+    layouts = " ".join(map(str, [s.layout for s in slots] + [g.layout for g in module.globals.values()]))
     module.records = {name: r for name, r in module.records.items() if r in fields or f"%{name}" in layouts}
     verify_module(module)
 

@@ -60,9 +60,10 @@ class _Eliminator:
         computations = self.computations
         computations.replacements.rewrite(instr)
         if computations.is_alone(instr, block):
-            return None
+            return
         if self.questions.eliminate(instr, block):
-            return self.context.count("redundant")
+            self.context.count("redundant")
+            return
         self.explored = set()
         if join := self._partly_available(instr, block, computations.place[instr]):
             self.context.count("partially redundant")

@@ -116,7 +116,7 @@ class _Motion:
     """Moves the computations of one rank, visiting blocks in reverse topological order."""
 
     def __init__(self, questions: Questions, sites: list[Site]) -> None:
-        self.questions, self.computations, self.cfg = (questions, questions.computations, questions.cfg)
+        self.questions, self.computations, self.cfg = questions, questions.computations, questions.cfg
         self.context = self.computations.context
         self.loops, self.equivalence = self.context.get(Loops), self.context.get(ControlEquivalence)
         self.tables: dict[Edge, dict[Key, _Offer]] = {}
@@ -177,26 +177,26 @@ class _Motion:
     def _offer_upwards(self, offer: _Offer, block: Block) -> None:
         computations, (instr, steps) = self.computations, offer
         key, place = key_of(instr), computations.place[instr]
-        if computations.search(instr, key, block, place) is not True or computations.is_held_back(
-            instr, block, place
-        ):
-            return None
+        exposed = computations.search(instr, key, block, place) is True
+        if not exposed or computations.is_held_back(instr, block, place):
+            return
         if self._is_free(instr):
             limit = max(computations.nearest_before(key, block), computations.lowest_operand(instr))
             top = self.equivalence.ancestors.highest_after(block, limit - 1)
             if top is not block:
                 self._visit_later(top)
-                return self._copy_into(top, offer)
+                self._copy_into(top, offer)
+                return
         elif steps > _STEPS_FOR_MEMORY:
-            return None
+            return
         sources = self.cfg.predecessors[block]
         renamed = {source: computations.across_edge(instr, source, block) for source in sources}
         latches = [source for source in sources if self.cfg.retreats(source, block)]
         # Local question propagation: a header gives up only what every back edge will bring it.
         if not all(self.questions.ask(renamed.pop(s), s, granted={block: key}) for s in latches):
-            return None
+            return
         if len(renamed) > _WIDEST_JOIN and not any(self.questions.ask(q, s) for s, q in renamed.items()):
-            return None
+            return
         for source, question in renamed.items():
             self.tables.setdefault((source, block), {})[key_of(question)] = _Offer(question, steps)
             self._visit_later(source)

@@ -50,9 +50,9 @@ def thread_branches(function: Function, context: Context, *, limit: int = 12) ->
         for join in cfg.successors[block]:
             # A copy of a loop's header would be a second way into the loop.
             worth_trying = len(cfg.predecessors[join]) > 1 and len(cfg.successors[join]) > 1
-            if worth_trying and not loops.headed_by(join) and can_duplicate(join, limit):
-                if target := _target_from(block, join, conditions):
-                    threads.append(_Thread(block, join, target))
+            possible = worth_trying and not loops.headed_by(join) and can_duplicate(join, limit)
+            if possible and (target := _target_from(block, join, conditions)):
+                threads.append(_Thread(block, join, target))
     context.count("decided", decided)
     context.count("threaded", len(threads))
     if not (threads or decided):

@@ -16,7 +16,7 @@ from kokan.analysis.expressions import key_of, stored_value
 from kokan.analysis.manager import Changed
 from kokan.analysis.tree_subgraphs import TreeSubgraphs
 from kokan.ir import ops
-from kokan.ir.module import Form, Function, Instr, copy
+from kokan.ir.module import Block, Form, Function, Instr, copy
 from kokan.ir.values import Value, Var
 from kokan.transforms.declare import Context, function_pass
 
@@ -45,7 +45,7 @@ class _Entry(NamedTuple):
 def tree_cse(function: Function, context: Context) -> Changed:
     trees, walker = context.get(TreeSubgraphs), _Walker(context)
     for walk in trees.walks:
-        marks = {}
+        marks: dict[Block, int] = {}
         for block in walk:
             walker.stack.rewind(marks[trees.parent[block]] if block in trees.parent else 0)
             for instr in block.instrs:
@@ -98,7 +98,7 @@ class _Walker:
         for _ in range(_WRITES_SEARCHED):
             if entry.access is None or write is entry.access.previous_write:
                 return True
-            if write.overlaps(entry.access):
+            if write is None or write.overlaps(entry.access):
                 break
             write = write.previous_write
         return False

@@ -6,6 +6,8 @@ reads is written back. What the registers hold is remembered only where a condit
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.plan import Plan
 from kokan.ir import ops
@@ -17,7 +19,7 @@ class FallThroughPlan(Plan):
     def __init__(self, lifetimes: Lifetimes) -> None:
         super().__init__(lifetimes)
         blocks = self.code.function.blocks
-        self._following = dict(zip(blocks, blocks[1:], strict=False))
+        self._following = dict(pairwise(blocks))
 
     def continues(self, source: Block, target: Block) -> bool:
         falls_through = source.terminator.op is ops.BRANCH and self._following.get(source) is target

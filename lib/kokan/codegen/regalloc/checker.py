@@ -61,6 +61,7 @@ class Checker:
                         self._load(at_exit)
                         for move in allocation.edges.get((block, target), ()):
                             self._move(move, block)
+                        arriving: dict[Value, frozenset[Value]]
                         arriving = {v: self.places.get(v, frozenset()) for v in self.live_in[target]}
                         if target in at_entry:
                             arriving = {v: own & at_entry[target][v] for v, own in arriving.items()}
@@ -137,7 +138,7 @@ class Checker:
             self._assign(dest, recipe)
         else:
             self._check_operands(step, original, block)
-            for register in instr.attr.clobbers if instr.op is ops.CALL else [step.dest] * bool(step.dest):
+            for register in instr.attr.clobbers if instr.op is ops.CALL else filter(None, [step.dest]):
                 self._overwrite(register)
             if dest is not None and step.dest is not None and not isinstance(dest, Register):
                 self._check_register(step.dest, block)

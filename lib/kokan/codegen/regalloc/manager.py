@@ -264,7 +264,7 @@ class RegisterManager:
         return state, sum(self._nearness(variable, self.index) for variable in occupants)
 
     def _nearness(self, variable: Value, start: int) -> float:
-        """1/L1 + ... + 1/Ln, the reciprocal of the paper's distance, over the references ahead in the tree."""
+        """1/L1 + ... + 1/Ln, the reciprocal of the paper's distance, over the references ahead."""
         total, pending = 0.0, [(self.block, 1 - start)]
         for block, offset in pending:
             reads = self._reads_in(block).get(variable, [])

@@ -14,7 +14,7 @@ from kokan.ir.values import Value
 
 
 class Savings:
-    """Left to the register manager, a variable is loaded by a block that reads it and stored by one that sets it."""
+    """Unless it is fixed, a variable is loaded by a block that reads it and stored by one that sets it."""
 
     def __init__(self, lifetimes: Lifetimes) -> None:
         self.of: dict[Block, dict[Value, float]] = {}
@@ -52,7 +52,7 @@ def register_costs(
     fixed: Mapping[Value, Register],
     in_use: Container[Register],
 ) -> dict[Register, float]:
-    """Saves around the calls that overwrite the register, or in the prologue, less the moves that it spares."""
+    """Saves around calls that overwrite the register, or in the prologue, less the moves it spares."""
     code = lifetimes.code
     callee_saved, calls = code.target.convention.callee_saved, lifetimes.calls_across(spans)
     per_call = 1 if variable in code.recipes else SAVE_AND_RESTORE

@@ -52,7 +52,7 @@ class Coverer:
         self._candidates: dict[object, list[Template]] = {}
 
     def candidates(self, tree: Tree) -> list[Template]:
-        """The templates whose operations fit, whatever the constants. Few outlines occur, so they are cached."""
+        """The templates whose operations fit, whatever the constants. Cached, as few outlines occur."""
         outline = _outline(tree, 3)
         if outline not in self._candidates:
             every = self.target.templates.get((tree.op, tree.types), ())
@@ -87,7 +87,7 @@ class Coverer:
             else:
                 args: list[Value] = [v for s in sources if (v := self.emit(s, output, new_var))]
                 type = result_type(node.op, node.types)
-                node.register = type and (dest or node.variable or new_var(type))
+                node.register = (dest or node.variable or new_var(type)) if type else None
                 output.append(Instr(MACHINE, node.register, args, encoding))
         result = node.register if isinstance(node, Tree) else node
         assert result is None or isinstance(result, Var)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 from kokan.analysis.cfg import Cfg
 from kokan.analysis.frequency import Frequencies
@@ -44,7 +45,7 @@ class _Selector:
         self.grower = TreeGrower(code.analyses, self.coverer, accesses, self.wanted)
         self.output: list[Instr] = []
         blocks = self.function.blocks
-        self.following = dict(zip(blocks, blocks[1:], strict=False))
+        self.following = dict(pairwise(blocks))
 
     def run(self) -> None:
         selected = {block: self._block(block) for block in reversed(self.code.analyses.get(Cfg).order)}

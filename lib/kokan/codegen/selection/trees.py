@@ -28,9 +28,13 @@ def machine_type(type: Type) -> Type:
     return I64 if type is PTR else type
 
 
+def _is_constant_address(instr: Instr) -> bool:
+    return instr.op is ops.PTRADD and isinstance(instr.args[0], Symbol) and isinstance(instr.args[1], Const)
+
+
 class _Address(NamedTuple):
     base: Value
-    index: Value | None = None
+    subscript: Value | None = None
     scale: int = 1
     offset: int = 0
 
@@ -67,9 +71,8 @@ class TreeGrower:
             return self._sum(_Address(value), depth)
         assert isinstance(value, Var)
         instr = self.definition.get(value)
-        if instr is not None and instr.op is ops.PTRADD and isinstance(instr.args[0], Symbol):
-            if isinstance(instr.args[1], Const):
-                return self.tree(instr, depth)
+        if instr is not None and _is_constant_address(instr):
+            return self.tree(instr, depth)
         if instr is None or not self._joins(instr, depth):
             return value
         node = self.tree(instr, depth + 1)
@@ -169,7 +172,9 @@ class TreeGrower:
                 return
             if not isinstance(instr.args[1], Const):
                 innermost = self.loops.innermost
-                if address.index or innermost.get(self.home[instr.result]) is not innermost.get(self.block):
+                if address.subscript or innermost.get(self.home[instr.result]) is not innermost.get(
+                    self.block
+                ):
                     return
             elif self._is_counter(instr):
                 return
@@ -194,12 +199,12 @@ class TreeGrower:
         if displacement.origin is None:
             start = self.operand(base, depth)
             if isinstance(start, Immediate):
-                start, displacement = (
-                    None,
-                    Immediate(I64.signed((start.number + number) & I64.mask), start.origin),
-                )
-        if address.index is not None:
-            scaled = self._scaled(self.operand(address.index, depth), I64.signed(address.scale & I64.mask))
+                displacement = Immediate(I64.signed((start.number + number) & I64.mask), start.origin)
+                start = None
+        if address.subscript is not None:
+            scaled = self._scaled(
+                self.operand(address.subscript, depth), I64.signed(address.scale & I64.mask)
+            )
             if isinstance(base, Slot):
                 start, displacement = Tree(ops.ADD, (I64,), start, displacement), Immediate(0)
             start = scaled if start is None else Tree(ops.ADD, (I64,), start, scaled)

@@ -56,7 +56,7 @@ class Foreign:
             return result & ADDRESS if signature.result is PTR else result
 
         self._thunks.append(thunk := _prototype(signature.result, signature.params)(thunk))
-        return ctypes.cast(thunk, ctypes.c_void_p).value or 0  # type: ignore[arg-type]
+        return ctypes.cast(thunk, ctypes.c_void_p).value or 0
 
     def bind(self, address: int, result: Type | None, types: Sequence[Type]) -> Callee:
         self.memory.check(address, 1)

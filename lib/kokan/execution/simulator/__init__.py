@@ -20,7 +20,7 @@ def simulate(
     program = assemble(source, target)
     runtime = Runtime(program.module)
     meter = Meter(runtime, invocation.step_limit)
-    lift(program, runtime, meter if invocation.count or invocation.step_limit else None, trace)
+    lift(program, runtime, meter if invocation.counting or invocation.step_limit else None, trace)
     return Outcome(
-        *launch(runtime, meter, invocation), counts=meter.counts(COUNTS) if invocation.count else None
+        *launch(runtime, meter, invocation), counts=meter.counts(COUNTS) if invocation.counting else None
     )

@@ -107,8 +107,8 @@ class _Translator:
             self.function.params.append(self._variable(name, type))
             if type == "char" and self.bril.name == "main":
                 self.function.param_styles[index] = Style.CHAR
-        for self.instr in self.bril.instrs:
-            instr = self.instr
+        for instr in self.bril.instrs:
+            self.instr = instr
             if instr.op in _REFUSED:
                 raise self._error(f"{unsupported(_REFUSED[instr.op])} ('{instr.op}')")
             if instr.dest is not None:
@@ -128,8 +128,8 @@ class _Translator:
 
     def _split_into_blocks(self) -> None:
         body: list[BrilInstr] | None = None
-        for self.instr in self.bril.instrs:
-            instr = self.instr
+        for instr in self.bril.instrs:
+            self.instr = instr
             if instr.op == "label" and instr.labels:
                 if instr.labels[0] in self.labelled:
                     raise self._error(f"the label .{instr.labels[0]} is defined twice")

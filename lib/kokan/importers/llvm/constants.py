@@ -167,7 +167,8 @@ def layout_of(type: LlvmType) -> Layout:
 
 def initialise(variable: Global, type: LlvmType, constant: Constant) -> list[tuple[int, LlvmType, Constant]]:
     """Returns the parts that cannot be written down, by offset. Start-up code must store them."""
-    data, late = bytearray(), []
+    data = bytearray()
+    late: list[tuple[int, LlvmType, Constant]] = []
     pending = [(0, type, constant)]
     while pending:
         offset, type, constant = pending.pop()

@@ -75,7 +75,8 @@ class FunctionTranslator:
             self.build.instrs = self.block.instrs
             for self.line in bodies[label]:
                 self._instruction()
-        for phis, type, self.reader in self.phis:
+        for phis, type, reader in self.phis:
+            self.reader = reader
             self._phi_operands(phis, type)
 
     def _split(self, lines: list[str]) -> dict[str, list[str]]:
@@ -250,7 +251,7 @@ class FunctionTranslator:
         return whole[self._path(type)]
 
     def _insert(self, _: str) -> list[Value]:
-        (type, whole), (_, inner) = self._typed(), self._typed()
+        (type, whole), inner = self._typed(), self._typed()[1]
         path = self._path(type)
         return whole[: path.start] + inner + whole[path.stop :]
 

@@ -143,7 +143,7 @@ class Types:
 
 class Reader:
     def __init__(self, line: str, types: Types) -> None:
-        self.tokens = [token for token in _TOKEN.findall(line) if token[0] != ";"] + [""]
+        self.tokens: list[str] = [token for token in _TOKEN.findall(line) if token[0] != ";"] + [""]
         self.index = 0
         self.types = types
 

@@ -60,7 +60,7 @@ class BodyParser:
         cursor.end_line()
         for name, place in self.unassigned.items():
             raise cursor.error_at(*place, f"{name} is never assigned{did_you_mean(name, values)}")
-        instr.dest = type and Var("", type)
+        instr.dest = Var("", type) if type else None
         return instr
 
     def _finish(self) -> None:

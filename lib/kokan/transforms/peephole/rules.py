@@ -6,7 +6,8 @@
 
 A pattern also matches with commutative operands exchanged. Operations on constants cost nothing.
 A cast goes to the type that is needed, or to that of a second operand, and vanishes if that is the
-type it has; `it` is the result of the pattern's `trunc`. No rule drops the mask on a shift count: `--unchecked` output relies on it.
+type it has; `it` is the result of the pattern's `trunc`.
+No rule drops the mask on a shift count: `--unchecked` output relies on it.
 """
 
 from __future__ import annotations
@@ -104,7 +105,8 @@ _BITS: Final = [
         for moved, order in (("shl(a, sub(l, k))", "ugt(l, k)"), ("lshr(a, sub(k, l))", "ult(l, k)"))
     ),
     "and(shl(add(and(lshr(a, k), j), l), k), i) -> and(add(and(a, i), shl(l, k)), i) if eq(i, shl(j, k))",
-    "and(add(and(a, k), j), k) -> and(add(a, j), k) if eq(and(or(j, add(k, and(k, sub(0, k)))), or(k, add(k, -1))), and(j, k))",
+    "and(add(and(a, k), j), k) -> and(add(a, j), k)"
+    " if eq(and(or(j, add(k, and(k, sub(0, k)))), or(k, add(k, -1))), and(j, k))",
     *(
         f"{op}(and(lshr(a, k), j), l) -> {op}(and(a, shl(j, k)), shl(l, k)) if eq(lshr(shl(l, k), k), l)"
         for op in _EQUALITY

@@ -71,9 +71,9 @@ class Questions:
         """Goes up until it has an answer, or reaches a join whose predecessors must be asked."""
         computations, key, start = self.computations, key_of(question), block
         constants = [arg for arg in question.args if isinstance(arg, Const)]
-        if question.op.computes and len(constants) == len(question.args):
-            if folded := fold(question.op, question.result.type, constants, question.attr):
-                return self._say(question, start, folded, f"yes, it is {folded}")
+        foldable = question.op.computes and len(constants) == len(question.args)
+        if foldable and (folded := fold(question.op, question.result.type, constants, question.attr)):
+            return self._say(question, start, folded, f"yes, it is {folded}")
         for _ in range(END if question.op.computes else _BLOCKS_FOR_MEMORY):
             found = computations.search(question, key, block, before)
             if found is not True:

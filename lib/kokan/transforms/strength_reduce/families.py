@@ -54,7 +54,8 @@ def is_linear_in(instr: Instr, operand: int) -> bool:
 
 def cheapest(members: list[Member], parent_computed: bool) -> tuple[float, list[Member]]:
     """The least work per trip that gives all the values in use, and the members to count for that."""
-    total, counted = 0.0, []
+    total = 0.0
+    counted: list[Member] = []
     for member in members:
         below, chosen = cheapest(member.children, True)
         options = [(member.cost + below, chosen)] if parent_computed else []
