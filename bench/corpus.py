@@ -117,7 +117,7 @@ def csmith(seed: int) -> Program:
         made = subprocess.run(
             ["csmith", "--seed", str(seed)], capture_output=True, check=True, cwd=path.parent
         )
-        write_output(str(path), made.stdout)
+        write_output(str(path), b'#pragma clang diagnostic ignored "-Weverything"\n' + made.stdout)
     return Program(path, (str((_folder("KOKAN_C_LIBRARIES") or Path("/usr/include")) / "csmith"),))
 
 

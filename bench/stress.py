@@ -11,7 +11,7 @@ import sys
 from functools import cache, partial
 from random import Random
 
-from harness import in_parallel, seed_range
+from harness import ROOT, in_parallel, seed_range
 from kokan.codegen.machine.description import limit_registers, load_target, shipped_targets
 from kokan.codegen.options import ALLOCATORS
 from kokan.execution.engines import Invocation
@@ -32,6 +32,7 @@ def transforming_passes() -> list[str]:
 @cache
 def machine_engines() -> list[Engine]:
     targets = [load_target(name) for name in shipped_targets()]
+    targets.append(load_target(str(ROOT / "examples/targets/accumulator.yaml")))
     targets += [limit_registers(load_target("switch"), 4), limit_registers(load_target("sun3"), 2)]
     return [Engine(allocator, target) for target in targets for allocator in ALLOCATORS]
 

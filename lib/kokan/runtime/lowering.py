@@ -32,6 +32,9 @@ def lower_to_helpers(runtime: Runtime, *, check_divisors: bool = False) -> None:
                     build.like(instr)
                     zero = build.binary(ops.EQ, instr.args[1], 0)
                     trap_if(runtime, build, zero, instr, "division by zero")
+                    # LLVM may schedule a division above a call in the same block, so it must be harmless.
+                    type = instr.result.type
+                    instr.args[1] = build.value(ops.SELECT, type, zero, const(type, 1), instr.args[1])
                 build.instrs.append(instr)
             block.instrs = build.instrs
 

@@ -20,6 +20,7 @@ _LOADER: Any = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 # YAML refuses these even in comments, where a legacy code page leaves them.
 _UNDECODED = re.compile("[\x80-\x9f\ud800-\udfff\ufffe\uffff\u2028\u2029]")
+_TAB_WIDTHS = (8, 4, 2)  # YAML forbids tabs, so the first width that makes sense of them is taken
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f]")
 
 
@@ -85,13 +86,14 @@ def read_yaml(path: str) -> Node:
 def parse_yaml(source: Source) -> Node:
     if control := _CONTROL.search(source.text):
         raise source.error_at_offset(control.start(), "a control character is not allowed in YAML")
-    text = _UNDECODED.sub("?", source.text).expandtabs()
-    try:
-        return _Composer(source, yaml.parse(text, Loader=_LOADER)).document()
-    except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        line, column = (mark.line + 1, mark.column + 1) if mark else (1, 1)
-        raise source.error(line, column, f"bad YAML: {error.problem}") from None
+    text = _UNDECODED.sub("?", source.text)
+    for width in _TAB_WIDTHS if "\t" in text else _TAB_WIDTHS[:1]:
+        try:
+            return _Composer(source, yaml.parse(text.expandtabs(width), Loader=_LOADER)).document()
+        except yaml.MarkedYAMLError as error:
+            mark, problem = error.problem_mark or error.context_mark, error.problem
+    line, column = (mark.line + 1, mark.column + 1) if mark else (1, 1)
+    raise source.error(line, column, f"bad YAML: {problem}")
 
 
 class _Composer:

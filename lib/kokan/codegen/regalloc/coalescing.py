@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from kokan.analysis.frequency import Frequencies
 from kokan.analysis.manager import Changed
 from kokan.codegen.code import MACHINE, MachineFunction
+from kokan.codegen.machine.target import RegisterClass
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.occupancy import Occupancy
 from kokan.ir import ops
@@ -65,3 +68,15 @@ def find_recipes(code: MachineFunction) -> None:
         if instr and instr.op is MACHINE and not instr.attr.template.loads
         if all(arg is stack_pointer for arg in instr.args)
     }
+    for variable, kind in _moves_into_classes(code):
+        if variable in code.recipes and kind not in code.recipes[variable].attr.template.result.kind.classes:
+            del code.recipes[variable]  # it would be made straight in a register that cannot take it
+
+
+def _moves_into_classes(code: MachineFunction) -> Iterator[tuple[Value, RegisterClass]]:
+    for instr in code.function.instructions():
+        if instr.op is ops.COPY:
+            yield instr.args[0], code.class_of[instr.result]
+        elif instr.op is ops.CALL or instr.op is ops.RET:
+            registers = instr.attr if instr.op is ops.RET else instr.attr.registers
+            yield from ((arg, register.kind) for arg, register in zip(instr.args, registers, strict=True))

@@ -13,6 +13,7 @@ from kokan.ir.module import Instr
 from kokan.ir.ops import Op
 from kokan.ir.types import I64, Field, Type
 from kokan.ir.values import Value, Var
+from kokan.support import limits
 
 IMPOSSIBLE: Final = 1 << 40
 _DEEPEST_EXPANSION: Final = 6
@@ -67,12 +68,23 @@ class Coverer:
         if node.cover is None:
             shape = node.op, node.types
             covers = [self.by_template(t, order) for order in _orders(node) for t in self.candidates(order)]
+            covers = [cover for cover in covers if cover and self._frame_offsets_fit(cover)]
             if shape in self.target.expansions and self._depth < _DEEPEST_EXPANSION:
                 covers += [
                     self._by_expansion(*expansion, node) for expansion in self.target.expansions[shape]
                 ]
             node.cover = min(filter(None, covers), key=lambda cover: cover.cost, default=Cover(IMPOSSIBLE))
         return node.cover.cost
+
+    def _frame_offsets_fit(self, cover: Cover) -> bool:
+        """They are not known yet, and are exempt from ranges only where the stack pointer itself is read."""
+        stack_pointer = self.target.stack_pointer
+        if cover.encoding is None or stack_pointer not in cover.sources:
+            return True
+        template, index = cover.encoding.template, cover.sources.index(stack_pointer)
+        if index != template.tied and stack_pointer.kind in template.sources[index].kind.classes:
+            return True
+        return all(limits.SLOT_BYTES in leaf.kind.numbers for leaf in template.leaves if leaf.kind.numbers)
 
     def emit(
         self, node: Node, output: list[Instr], new_var: Callable[[Type], Var], dest: Var | None = None

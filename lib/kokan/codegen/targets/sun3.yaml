@@ -2,7 +2,7 @@ name: sun3
 description: >
   A two-address machine in the manner of the Sun-3: eight data and six address registers, and
   arithmetic that takes an operand straight from memory.
-allocator: colouring
+allocator: interval
 
 registers:
   data: {names: [d0..d7], holds: [i1, i8, i16, i32, i64]}

@@ -2,7 +2,7 @@ name: sun4
 description: >
   A load/store machine in the manner of the Sun-4: 26 integer registers, short immediates, and a loaded
   value that arrives a cycle late. It has no register windows, and reaches a global in one instruction.
-allocator: colouring
+allocator: interval
 
 registers:
   integer: {names: [o0..o5, g1..g6, l0..l7, i0..i5, sp], holds: [i1, i8, i16, i32, i64, ptr]}

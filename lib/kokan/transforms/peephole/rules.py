@@ -20,6 +20,7 @@ _EQUALITY: Final = ("eq", "ne")
 _BITWISE: Final = ("and", "or", "xor")
 _EXTENSIONS: Final = ("zext", "sext")
 _POWER_OF_TWO: Final = "eq(ctpop(k), 1)"
+_ONE_RUN_OF_BITS: Final = "eq(and(add(k, and(k, sub(0, k))), k), 0)"
 _BOTH_IN_RANGE: Final = "ult(umax(k, j), bits(a))"
 
 _IDENTITIES: Final = [
@@ -105,8 +106,7 @@ _BITS: Final = [
         for moved, order in (("shl(a, sub(l, k))", "ugt(l, k)"), ("lshr(a, sub(k, l))", "ult(l, k)"))
     ),
     "and(shl(add(and(lshr(a, k), j), l), k), i) -> and(add(and(a, i), shl(l, k)), i) if eq(i, shl(j, k))",
-    "and(add(and(a, k), j), k) -> and(add(a, j), k)"
-    " if eq(and(or(j, add(k, and(k, sub(0, k)))), or(k, add(k, -1))), and(j, k))",
+    f"and(add(and(a, k), j), k) -> and(add(a, j), k) if and({_ONE_RUN_OF_BITS}, uge(cttz(j), cttz(k)))",
     *(
         f"{op}(and(lshr(a, k), j), l) -> {op}(and(a, shl(j, k)), shl(l, k)) if eq(lshr(shl(l, k), k), l)"
         for op in _EQUALITY

@@ -45,7 +45,8 @@ def strength_reduce(function: Function, context: Context, *, multiply_cost: floa
     """Strength reduction with test replacement. A multiplication counts as `multiply-cost` additions."""
     if not context.get(Loops).outer_first:
         return Changed.NOTHING
-    changed = insert_preheaders(context.analyses)
+    changed = context.changed(Changed.INSTRUCTIONS.when(propagate_copies(function)))  # they hide constants
+    changed = max(changed, insert_preheaders(context.analyses))
     reducer = _Reducer(context, multiply_cost)
     reduced = sum(
         reducer.reduce(loop, induction)

@@ -1,0 +1,107 @@
+"""Each analysis against its definition, or against another way of computing it, on random graphs."""
+
+from random import Random
+
+import pytest
+
+from helpers import random_graph
+from kokan.analysis.cfg import Cfg
+from kokan.analysis.dataflow import Direction
+from kokan.analysis.demand import problems
+from kokan.analysis.demand.events import Events, before
+from kokan.analysis.demand.solvers import DemandSolver, ExhaustiveSolver, Views
+from kokan.analysis.dominators import Dominators
+from kokan.analysis.intervals import IntervalLiveness, Intervals
+from kokan.analysis.liveness import Liveness
+from kokan.analysis.loops import Loops
+from kokan.ir import ops
+from kokan.ir.module import Instr
+
+
+def reached(start, successors, avoiding=None):
+    found = [] if start is avoiding else [start]
+    for block in found:
+        found += [s for s in successors[block] if s is not avoiding and s not in found]
+    return set(found)
+
+
+def test_dominators_and_frontiers_meet_their_definitions():
+    for seed in range(300):
+        analyses = random_graph(seed)
+        cfg, dominators = analyses.get(Cfg), analyses.get(Dominators)
+        for block in cfg.order:
+            dominated = set(cfg.order) - reached(cfg.entry, cfg.successors, avoiding=block)
+            assert {b for b in cfg.order if dominators.dominates(block, b)} == dominated, seed
+            frontier = {s for b in dominated for s in cfg.successors[b] if s is block or s not in dominated}
+            assert set(dominators.frontiers.get(block, ())) == frontier, seed
+
+
+def test_loops_hold_exactly_the_cycles_and_agree_with_intervals_on_reducibility():
+    irreducible = 0
+    for seed in range(500):
+        analyses = random_graph(seed)
+        cfg, loops = analyses.get(Cfg), analyses.get(Loops)
+        on_cycles = {b for b in cfg.order if any(b in reached(s, cfg.successors) for s in cfg.successors[b])}
+        assert set(loops.innermost) == on_cycles, seed
+        reducible = all(loop.reducible for loop in loops.innermost.values())
+        assert analyses.get(Intervals).reducible == reducible, seed
+        irreducible += not reducible
+    assert irreducible > 25
+
+
+def test_interval_liveness_equals_the_iterative_solver():
+    for seed in range(1500):
+        analyses = random_graph(seed, 14, "abcde")
+        by_intervals, iterative = analyses.get(IntervalLiveness), analyses.get(Liveness)
+        assert (by_intervals.live_in, by_intervals.live_out) == (iterative.live_in, iterative.live_out), seed
+
+
+def facts_about(events, expression, variable, site):
+    forward = [problems.available(events, expression), problems.assigned(events, variable)]
+    forward += [problems.reaches(events, *site)] if site else []
+    return {
+        Direction.FORWARD: forward,
+        Direction.BACKWARD: [problems.anticipated(events, expression), problems.live(events, variable)],
+    }
+
+
+@pytest.mark.parametrize("first", range(0, 5000, 500))
+def test_sparse_plain_and_exhaustive_solvers_agree_everywhere_also_after_edits(first):
+    shortcuts = 0
+    for seed in range(first, first + 500):
+        random, analyses = Random(seed), random_graph(seed, 16, "ab")
+        function, views, events = analyses.function, Views(analyses.get(Cfg)), Events(analyses)
+        solvers = [DemandSolver(views, sparse=s, shorter=t) for s, t in ((0, 0), (1, 0), (1, 1))]
+        sites = [(b, n) for b in function.blocks for n, instr in enumerate(b.instrs) if instr.dest]
+        variables = list(dict.fromkeys([function.params[1], *(b.instrs[n].dest for b, n in sites)]))
+        expression = Instr(ops.ADD, variables[0], random.choices(variables[:2], k=2))
+        subject = expression, random.choice(variables), random.choice(sites or [None])
+        kept = facts_about(events, *subject)
+        for _ in range(2):
+            for direction, fresh in facts_about(Events(analyses), *subject).items():
+                exhaustive = ExhaustiveSolver(views, fresh)
+                points = [(b, before(n)) for b in function.blocks for n in range(len(b.instrs))]
+                random.shuffle(points)  # what is cached depends on the order of the questions
+                for fact, reference in zip(kept[direction], fresh, strict=True):
+                    expected = [exhaustive.holds(reference, *point) for point in points]
+                    for solver in solvers:
+                        fact.known = {}
+                        assert [solver.holds(fact, *point) for point in points] == expected, seed
+            for block, index in random.sample(sites, min(3, len(sites))):
+                events.forget(block, index)
+                block.instrs[index].op = ops.ADD
+                block.instrs[index].args = random.choices(variables[:2], k=2)
+                events.notice(block, index)
+        shortcuts += solvers[1].shortcuts
+    assert shortcuts
+
+
+def test_demand_liveness_equals_the_iterative_solver():
+    for seed in range(300):
+        analyses = random_graph(seed)
+        events, liveness = Events(analyses), analyses.get(Liveness)
+        solver = DemandSolver(Views(analyses.get(Cfg)), sparse=True)
+        for variable in liveness.variables:
+            for block, live in liveness.live_in.items():
+                answer = solver.holds(problems.live(events, variable), block, before(0) - 1)
+                assert answer == liveness.includes(live, variable), seed

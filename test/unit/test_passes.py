@@ -1,0 +1,95 @@
+"""Every registered pass keeps the meaning of random programs, alone and in any order."""
+
+from functools import cache
+from random import Random
+
+import pytest
+
+import stress
+from helpers import after, interpret
+from kokan import api
+from kokan.analysis.loops import Loops
+from kokan.analysis.manager import ModuleAnalyses
+from kokan.execution.engines import Invocation, run_module
+from kokan.pipeline.registry import all_passes
+from kokan.testing.random_programs import random_program
+
+PIPELINES = ["O1", "O2", "coins-o2", "coins-o2-lcm"]
+
+
+@cache
+def program(seed):
+    module = random_program(seed, 14)
+    outcome = interpret(module)
+    assert outcome.status == 0
+    assert b"checksum" in outcome.output
+    return module, outcome
+
+
+def operations(outcome):
+    return outcome.counts.total["computations"] + outcome.counts.total["loads"]
+
+
+@pytest.mark.parametrize("name", stress.transforming_passes() + PIPELINES)
+def test_pass_keeps_the_output(name):
+    for seed in range(10):
+        module, expected = program(seed)
+        assert interpret(after(name, module)).output == expected.output, seed
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_passes_keep_the_output_in_any_order_and_through_text(seed):
+    module, expected = program(100 + seed)
+    for name in Random(seed).choices(stress.transforming_passes(), k=8):
+        text = str(after(name, module))
+        module = api.parse(text)
+        assert str(module) == text
+    assert interpret(module).output == expected.output
+
+
+@pytest.mark.parametrize("name", [name for name in all_passes() if name.startswith("print<")])
+def test_printer_shows_every_function_and_keeps_the_output(name, capsys):
+    module, expected = program(0)
+    assert interpret(after(name, module)).output == expected.output
+    shown = capsys.readouterr().err
+    assert all(f"@{function.name}" in shown for function in module.definitions())
+
+
+@pytest.mark.parametrize("name", ["rwz", "gvn", "preqp", "cse", "tree-cse", "demand-cse", "lcm", "e-path"])
+def test_no_run_does_more_work(name):
+    saved = 0
+    for seed in range(24):
+        module, before = program(seed)
+        now = interpret(after(name, module))
+        assert now.output == before.output, seed
+        assert operations(now) <= operations(before), seed
+        saved += operations(before) - operations(now)
+    assert saved > 0
+
+
+def test_sparse_and_plain_demand_cse_print_the_same():
+    for seed in range(20):
+        options = ("solver=sparse", "solver=sparse,shorter=false", "solver=plain")
+        assert len({str(after(f"demand-cse<{own}>", program(seed)[0])) for own in options}) == 1, seed
+
+
+def test_the_programs_include_irreducible_ones():
+    def is_irreducible(module):
+        loops = [ModuleAnalyses(module).of(f).get(Loops) for f in module.definitions()]
+        return any(not loop.reducible for own in loops for loop in own.innermost.values())
+
+    assert sum(is_irreducible(program(seed)[0]) for seed in range(10)) >= 2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_both_engines_count_alike(seed):
+    module, expected = program(seed)
+    assert run_module(module, Invocation(counting=True, capture=True, jit_level=0)) == expected
+
+
+@pytest.mark.parametrize("engine", stress.machine_engines(), ids=str)
+def test_allocation_is_proved_and_runs(engine):
+    for seed in Random(str(engine)).sample(range(24), 2):
+        module, expected = program(seed)
+        optimised = after("O2", module) if seed % 3 else module
+        assert engine.run(optimised, Invocation(capture=True, jit_level=0)).output == expected.output, seed
