@@ -29,6 +29,7 @@ CSMITH_SECONDS = 2
 class Program(NamedTuple):
     path: Path
     includes: tuple[str, ...] = ()
+    twin: Path | None = None  # of Bril's JSON: the same program as text, with its arguments and output
 
     @property
     def name(self) -> str:
@@ -36,9 +37,7 @@ class Program(NamedTuple):
 
     @property
     def arguments(self) -> list[str]:
-        stated = (
-            re.search(r"# *ARGS:(.*)", self.path.read_text("utf-8")) if self.path.suffix == ".bril" else None
-        )
+        stated = re.search(r"# *ARGS:(.*)", (self.twin or self.path).read_text("utf-8"))
         return stated[1].split() if stated else []
 
     def module(self, pipeline: str = "") -> Module:
@@ -57,7 +56,7 @@ class Program(NamedTuple):
     def expected(self, seconds: float | None = None) -> bytes | None:
         """None if it takes longer than that."""
         if self.path.suffix != ".c":
-            return self.path.with_suffix(".out").read_bytes()
+            return (self.twin or self.path).with_suffix(".out").read_bytes()
         output = self._cached(".out")
         if not output.exists():
             executable = self._cached(f".{os.getpid()}")
@@ -94,6 +93,11 @@ def _folder(variable: str) -> Path | None:
 def bril(part: str = "benchmarks") -> list[Program]:
     folder = _folder("KOKAN_BRIL")
     return [Program(path) for path in sorted((folder / part).rglob("*.bril"))] if folder else []
+
+
+def bril_json() -> list[Program]:
+    folder, twins = _folder("KOKAN_BRIL"), {program.name: program.path for program in bril()}
+    return [Program(path, twin=twins[path.stem]) for path in sorted(folder.glob("json/*.json"))] if folder else []
 
 
 def examples(kind: str) -> list[Program]:

@@ -43,7 +43,7 @@ def some_machine(program):
 
 
 @needs_bril
-@programs(corpus.bril("benchmarks") + corpus.bril("conformance"))
+@programs(corpus.bril("benchmarks") + corpus.bril("conformance") + corpus.bril_json())
 def test_bril(program):
     assert_runs(program, program.module(), JIT)
     assert_runs(program, program.module("O2"), JIT, some_machine(program))
@@ -53,15 +53,6 @@ def test_bril(program):
 @programs(corpus.bril("conformance"))
 def test_bril_on_the_interpreter(program):
     assert_runs(program, program.module(), INTERPRETER)
-
-
-@needs_bril
-def test_bril_json_gives_what_its_text_does():
-    twins = {program.name: program for program in corpus.bril()}
-    paths = sorted(Path(os.environ["KOKAN_BRIL"], "json").glob("*.json"))
-    assert paths
-    for path in paths:
-        assert_runs(twins[path.stem], after("O2", api.load(path)), JIT, SIMULATOR)
 
 
 @needs_bril

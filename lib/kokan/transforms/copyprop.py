@@ -28,7 +28,13 @@ def propagate_copies(function: Function, known: Replacements | None = None) -> i
         for instr in block.instrs:
             if instr.op is ops.COPY and instr.dest not in replacements:
                 replacements[instr.result] = instr.args[0]
-    _replace_redundant_phis({v: phi for v, phi in phis.items() if v not in replacements}, replacements)
+    doubtful = {v: phi for v, phi in phis.items() if v not in replacements}
+    for variable, phi in list(doubtful.items()):
+        # Most phis plainly join two different values, and can be left out of the search for cycles.
+        replacements.rewrite(phi)
+        if len({arg for arg in phi.args if arg not in doubtful}) > 1:
+            del doubtful[variable]
+    _replace_redundant_phis(doubtful, replacements)
     replacements.apply(function)
     return len(replacements)
 

@@ -3,11 +3,12 @@ passes:
   # Make the program plain: variables for slots, fields for masks, no copies, no unused functions.
   - sroa
   - copyprop
+  - dce<calls=false>  # cheap, and leaves less for all that follow
   - recognise-fields  # while the shifts and masks are still as clang wrote them
   - whole-module
   - simplify-cfg
   - peephole
-  - cse  # gives equal tests one name, for the next pass, and leaves less for all that follow
+  - cse  # gives equal tests one name, for the next pass
   - thread-branches
   - simplify-cfg
 
