@@ -48,7 +48,8 @@ def _versus(name: str, ours: Usage, theirs: Usage) -> list[object]:
         f"{ours.seconds:.2f} s",
         f"{theirs.seconds:.2f} s",
         ours.seconds / theirs.seconds,
-        f"{ours.megabytes:.0f} MiB",
+        # A child's peak starts from this process's, so a smaller one cannot be seen.
+        f"{ours.megabytes:.0f} MiB" if ours.megabytes > measure(["true"], 1).megabytes + 1 else "",
     ]
 
 
@@ -68,7 +69,7 @@ def peers() -> None:
             measure([tool("xdsl-opt"), mlir]),
         ),
     ]
-    inputs = [("10,000", small, 3), ("100,000", _workload(LARGE), 1)]
+    inputs = [("10,000", small, 3), ("100,000", _workload(LARGE), 2)]
     inputs += [
         (p.name, _written(f"{p.name}.kir", str(p.module())), 3) for p in corpus.libraries() if "stb" in p.name
     ]

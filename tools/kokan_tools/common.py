@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import os
 import signal
@@ -25,8 +26,9 @@ class Tool(click.Command):
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         # A tool builds one large heap and then exits: searching it for cycles is mostly wasted.
-        gc.set_threshold(1_000_000, 50, 100)
+        gc.set_threshold(3_000_000, 10, 10)
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+        atexit.register(gc.freeze)
         return super().__call__(*args, **{"prog_name": self.name, **kwargs})
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -14,8 +14,9 @@ from kokan.analysis.loops import Loops
 from kokan.analysis.ranks import Ranks
 from kokan.ir import ops
 from kokan.ir.module import Block, Instr
-from kokan.ir.values import Value
+from kokan.ir.values import Value, Var
 from kokan.transforms.declare import Context
+from kokan.transforms.questions.kinship import Kinship
 from kokan.transforms.utils.edit import Replacements
 
 END: Final = 1 << 60  # the place after everything in a block
@@ -35,6 +36,7 @@ class Computations:
         self.definition, self.home = context.get(DefUse).definition, context.get(DefUse).home
         self.replacements = Replacements()
         self._loops = context.get(Loops).innermost
+        self._kinship = Kinship(context.analyses)
         self.place: dict[Instr, int] = {}
         self._tables: dict[Key, dict[Block, list[Instr]]] = {}
         self._blocks_with: dict[Key, list[int]] = {}  # by their index, where it is still computed
@@ -49,6 +51,7 @@ class Computations:
                 if self.aliases.is_expression(instr):
                     self._by_rank.setdefault(ranks[instr.result], []).append(Site(instr, block))
                     self._file(instr, block)
+                    self._kinship.add(instr)
                 if instr.op.effect and self.aliases.writes(instr):
                     self._writers.setdefault(block, []).append(instr)
                 if instr.op.effect and self.aliases.is_barrier(instr):
@@ -58,7 +61,8 @@ class Computations:
         """Lowest first, each in topological order, with operands brought up to date."""
         for rank, sites in sorted(self._by_rank.items()):
             for instr, block in sites:
-                self._file(instr, block)
+                if not self.replacements.keys().isdisjoint(instr.args):
+                    self._file(instr, block)
             yield rank, sites
 
     def _file(self, instr: Instr, block: Block) -> None:
@@ -82,10 +86,12 @@ class Computations:
         self.place[instr] = len(self.place)
         self.definition[instr.result], self.home[instr.result] = instr, block
         self._file(instr, block)
+        self._kinship.add(instr)
         return instr
 
     def replace(self, instr: Instr, block: Block, value: Value) -> None:
         self._unlist(instr, block)
+        self._kinship.equate(instr.result, value, self.definition)
         self.replacements[instr.result] = value
 
     def nearest_before(self, key: Key, block: Block) -> int:
@@ -95,13 +101,13 @@ class Computations:
         return blocks[position - 1] if position else -1
 
     def is_alone(self, instr: Instr, block: Block) -> bool:
-        """A quick no: nothing else computes it, no phi renames it, and no loop repeats it."""
-        if not instr.op.computes or len(self._tables.get(key := key_of(instr), ())) != 1:
+        """A quick no: nothing else computes it, under any renaming, and no loop repeats it."""
+        if not instr.op.computes or self._kinship.has_kin(instr):
             return False
-        if len(self._tables[key].get(block, ())) != 1:
-            return False
+        if block not in self._loops:
+            return any(isinstance(arg, Var) for arg in instr.args)
         top = self.cfg.order[self.lowest_operand(instr)]
-        return self.defines_operand(top, instr) and self._loops.get(top) is self._loops.get(block)
+        return self.defines_operand(top, instr) and self._loops.get(top) is self._loops[block]
 
     def lowest_operand(self, question: Instr) -> int:
         """The index of the last block that defines one of the operands."""
