@@ -11,11 +11,16 @@ from typing import NamedTuple
 import corpus
 import plots
 from harness import in_parallel, mean_ratio, print_table
+from kokan import api
+from kokan.codegen.code import Encoding
 from kokan.codegen.compiler import compile_module
 from kokan.codegen.machine.description import limit_registers, load_target, shipped_targets
+from kokan.codegen.machine.target import Register
 from kokan.codegen.options import ALLOCATORS, Options
 from kokan.execution.engines import Invocation
 from kokan.execution.simulator import simulate
+from kokan.ir import ops
+from kokan.ir.module import Instr
 from kokan.support.files import Source
 
 WARREN_REGISTERS = ("H", "S", "E", "B", "A1", "A2", "A3", "CP", "TR", "HB", "A4", "TOP", "writing")
@@ -126,15 +131,43 @@ def warren() -> None:
         for target, most in _PINNED.items()
         for count in (most, 0)
     }
-    by_type = Setting("sun3", "live-range", ("classes-by-use",))
-    runs = run_all(programs, [by_type, *(setting for pair in pairs.values() for setting in pair)])
+    runs = run_all(programs, [setting for pair in pairs.values() for setting in pair])
     groups = [*((program.name, [run]) for program, run in zip(programs, runs, strict=True)), ("mean", runs)]
     print_table(
         ["cycles, block / live-range", *pairs],
         [[name, *(ratio(own, a, b, "cycles") for a, b in pairs.values())] for name, own in groups],
     )
-    moves = ratio(runs, by_type._replace(disabled=()), by_type, "moves")
-    print(f"moves on sun3, classes by use / by type: {moves:.3f}\n")
+
+
+def _is_move(instr: Instr) -> bool:
+    return isinstance(instr.attr, Encoding) and instr.attr.template.pattern.op is ops.COPY
+
+
+def _moves_between_classes(program: corpus.Program) -> list[dict[str, int]]:
+    """Classes by use, and by type. The simulator counts those moves when they alone are marked as spills."""
+    module, results = program.module("O2"), []
+    for disabled in ((), ("classes-by-use",)):
+        compiled = compile_module(module, load_target("sun3"), Options("live-range", (), disabled))
+        for lines in (section.lines for own in compiled.functions.values() for section in own):
+            for index, line in enumerate(lines):
+                kinds = {r.kind for r in (line.instr.dest, *line.instr.args) if isinstance(r, Register)}
+                crosses = len(kinds) > 1 and _is_move(line.instr)
+                lines[index] = line._replace(spill=crosses)
+        counts = api.execute(str(compiled)).counts
+        assert counts is not None
+        results.append(counts.total)
+    return results
+
+
+def classes() -> None:
+    rows = []
+    for kind in ("warren", "c"):
+        runs = list(in_parallel(_moves_between_classes, corpus.examples(kind)))
+        totals = [
+            [sum(run[n][count] for run in runs) for n in (0, 1)] for count in ("spills", "moves", "cycles")
+        ]
+        rows.append([kind, *(by_use / by_type for by_use, by_type in totals)])
+    print_table(["sun3, by use / by type", "moves between classes", "all moves", "cycles"], rows)
 
 
 def comparison() -> None:
@@ -203,7 +236,7 @@ def registers() -> None:
 
 def main() -> None:
     parts: dict[str, Callable[[], None]] = {
-        part.__name__: part for part in (switching, warren, comparison, registers)
+        part.__name__: part for part in (switching, warren, classes, comparison, registers)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=list(parts), action="append")

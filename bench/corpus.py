@@ -97,7 +97,11 @@ def bril(part: str = "benchmarks") -> list[Program]:
 
 def bril_json() -> list[Program]:
     folder, twins = _folder("KOKAN_BRIL"), {program.name: program.path for program in bril()}
-    return [Program(path, twin=twins[path.stem]) for path in sorted(folder.glob("json/*.json"))] if folder else []
+    return (
+        [Program(path, twin=twins[path.stem]) for path in sorted(folder.glob("json/*.json"))]
+        if folder
+        else []
+    )
 
 
 def examples(kind: str) -> list[Program]:

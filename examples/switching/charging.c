@@ -1,7 +1,7 @@
 /* Charging: each second, count down every call's interval and step its caller's meter. */
 #include "traffic.h"
 
-enum { CALLS = 128, SUBSCRIBERS = 64, ZONES = 8, SECONDS = 700 };
+enum { CALLS = 128, SUBSCRIBERS = 64, ZONES = 8, SECONDS = 800 };
 enum { ORDINARY, COIN_BOX, PREPAID, FREE };
 
 typedef struct { unsigned active : 1, answered : 1, reversed : 1, zone : 3, timer : 6, caller : 6, called : 6, pulses : 8; } Call;

@@ -37,7 +37,9 @@ def test_commands_print_what_is_shown(page, clone):
     """Output that ends in an ellipsis is a sample. The tutorial's counts depend on the version of clang."""
     blur = r"[\d,]+| +" if page.name == "tutorial.md" else r" +$"
     for command, shown in re.findall(r"(?m)^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(page, "console"))):
-        done = subprocess.run(command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        done = subprocess.run(
+            command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        )
         assert done.returncode == ("wrong_pass" in command), done.stdout
         if not shown.endswith("…\n"):
             assert re.sub(blur, "", done.stdout) == re.sub(blur, "", shown), command

@@ -1,11 +1,9 @@
 """Real programs give their expected output on every engine."""
 
-import os
 import shutil
 import subprocess
 import sys
 from argparse import Namespace
-from pathlib import Path
 from random import Random
 
 import pytest

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 from kokan.analysis.frequency import Frequencies
 from kokan.analysis.manager import Changed
 from kokan.codegen.code import CallSite, Encoding, MachineFunction
@@ -10,9 +12,11 @@ from kokan.codegen.selection.frame_code import FrameCode
 from kokan.ir import ops
 from kokan.ir.module import Instr, copy
 from kokan.ir.values import Value, Var
-from kokan.support.graphs import UnionFind
+from kokan.support.graphs import strong_components
 
 Demand = tuple[Value, tuple[RegisterClass, ...]]
+_Ballot = dict[RegisterClass, float]
+_INCUMBENCY = 1e-6  # settles ties
 
 
 def meet_constraints(code: MachineFunction, *, by_use: bool = True) -> None:
@@ -58,27 +62,43 @@ def _demands(instr: Instr) -> list[Demand]:
 
 
 def _choose_classes(code: MachineFunction, by_use: bool) -> None:
-    """A variable, with its copies, takes the class that its most frequent uses need (CESP, section 6)."""
-    target, frequency = code.target, code.analyses.get(Frequencies).of_block
-    related: UnionFind[Value] = UnionFind()
-    votes: dict[Value, dict[RegisterClass, float]] = {v: {r.kind: 1.0} for v, r in code.arrives_in.items()}
-    for block in code.function.blocks if by_use and len(target.classes) > 2 else ():
-        for instr in block.instrs:
-            if instr.op is ops.COPY:
-                related.merge(instr.result, instr.args[0])
-            for value, classes in _demands(instr):
-                if len(classes) == 1:
-                    own = votes.setdefault(value, {})
-                    own[classes[0]] = own.get(classes[0], 0) + frequency[block]
-    pooled: dict[Value, dict[RegisterClass, float]] = {}
-    for value, own in votes.items():
-        pool = pooled.setdefault(related.find(value), {})
-        pool.update({kind: pool.get(kind, 0) + weight for kind, weight in own.items()})
+    """Gives each variable the class that leaves the fewest moves between classes (CESP, section 6)."""
+    target, class_of = code.target, code.class_of
     operands = (v for instr in code.function.instructions() for v in (*instr.args, instr.dest) if v)
     for value in dict.fromkeys((*code.arrives_in, *operands)):
-        ballot = (votes.get(value) or pooled.get(related.find(value))) if by_use else None
-        chosen = max(ballot, key=ballot.__getitem__) if ballot else target.class_for[value.type]
-        code.class_of[value] = value.kind if isinstance(value, Register) else chosen
+        class_of[value] = value.kind if isinstance(value, Register) else target.class_for[value.type]
+    if not by_use or len(target.classes) <= 2:
+        return
+    frequency = code.analyses.get(Frequencies).of_block
+    votes: dict[Value, _Ballot] = defaultdict(lambda: defaultdict(float))
+    partners: dict[Value, list[tuple[Value, float]]] = defaultdict(list)
+    for value, register in code.arrives_in.items():
+        votes[value][register.kind] += 1
+    for block in code.function.blocks:
+        for instr in block.instrs:
+            if instr.op is ops.COPY:
+                partners[instr.result].append((instr.args[0], frequency[block]))
+                partners[instr.args[0]].append((instr.result, frequency[block]))
+            for value, classes in _demands(instr):
+                for kind in classes:
+                    votes[value][kind] += frequency[block]
+
+    def elect(group: list[Value]) -> None:
+        """The group's uses vote, and so do the variables outside it that it is copied to or from."""
+        ballot: _Ballot = defaultdict(float, {class_of[group[0]]: _INCUMBENCY})
+        members = set(group)
+        for value in group:
+            copies = [(class_of[other], weight) for other, weight in partners[value] if other not in members]
+            for kind, weight in (*votes[value].items(), *copies):
+                ballot[kind] += weight
+        class_of.update(dict.fromkeys(group, max(ballot, key=ballot.__getitem__)))
+
+    variables = [value for value in class_of if not isinstance(value, Register)]
+    copied = {v: [other for other, _ in partners[v] if not isinstance(other, Register)] for v in variables}
+    for group in strong_components(copied, copied):
+        elect(group)
+    for variable in variables:  # one may still do better apart from its copies
+        elect([variable])
 
 
 def _fit_classes(code: MachineFunction, instr: Instr) -> list[Instr]:
