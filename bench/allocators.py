@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import argparse
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import corpus
 import plots
-from harness import in_parallel, mean_ratio, print_table
+from harness import in_parallel, mean_ratio, print_table, run_parts
 from kokan import api
 from kokan.codegen.code import Encoding
 from kokan.codegen.compiler import compile_module
@@ -234,15 +233,5 @@ def registers() -> None:
     )
 
 
-def main() -> None:
-    parts: dict[str, Callable[[], None]] = {
-        part.__name__: part for part in (switching, warren, classes, comparison, registers)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=list(parts), action="append")
-    for name in parser.parse_args().only or parts:
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, switching, warren, classes, comparison, registers)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import gc
 import multiprocessing
 import os
@@ -22,6 +23,14 @@ WORK = Path(os.environ.get("KOKAN_BENCH_DIR", ROOT / "build" / "bench"))
 def tool(name: str) -> str:
     """An executable that is installed beside this Python."""
     return str(Path(sys.executable).parent / name)
+
+
+def run_parts(description: str | None, *parts: Callable[[], None]) -> None:
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=list(by_name), action="append")
+    for name in parser.parse_args().only or by_name:
+        by_name[name]()
 
 
 def seed_range(text: str) -> range:
@@ -61,13 +70,7 @@ def mean_ratio(pairs: Iterable[tuple[float, float]], clamp: float | None = None)
 
 def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     def cell(value: object) -> str:
-        return (
-            f"{value:.3f}"
-            if isinstance(value, float)
-            else f"{value:,}"
-            if isinstance(value, int)
-            else str(value)
-        )
+        return format(value, {float: ".3f", int: ","}.get(type(value), ""))
 
     lines = [
         heading,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import json
 import os
 import subprocess
@@ -12,7 +11,7 @@ from pathlib import Path
 
 import corpus
 import workloads
-from harness import WORK, Usage, measure, print_table, tool
+from harness import WORK, Usage, measure, print_table, run_parts, tool
 from kokan.codegen.options import ALLOCATORS
 from work import LLVM_PIPELINE, OPT
 
@@ -110,13 +109,5 @@ def growth() -> None:
     print_table(["job", "10,000 instructions", "100,000", "growth"], rows)
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (peers, growth)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=list(parts), action="append")
-    for name in parser.parse_args().only or parts:
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, peers, growth)

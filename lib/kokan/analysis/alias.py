@@ -118,14 +118,11 @@ class Aliases:
     def is_barrier(self, instr: Instr) -> bool:
         """Whether nothing that can trap may move above it.
 
-        A plain store is not one, though it does hold back a division or a call: see `holds_back`.
+        A plain store is not one, though it does hold back a division or a call.
         """
         if instr.op is ops.CALL:
             return self.effects(instr).observable or self.effects(instr).may_hang
         return instr.op.effect and not (instr.op.stores or instr.op.terminates)
-
-    def holds_back(self, effect: Instr, trapping: Instr) -> bool:
-        return self.is_barrier(effect) or (not trapping.op.loads and self.writes(effect) is not None)
 
     def is_dereferenceable(self, access: Instr) -> bool:
         """Whether the load or store is within a slot or a global, wherever it runs."""

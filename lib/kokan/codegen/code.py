@@ -15,7 +15,7 @@ from kokan.codegen.machine.target import Immediate, Register, RegisterClass, Tar
 from kokan.ir.module import Function, Instr
 from kokan.ir.ops import Op
 from kokan.ir.types import Field, Signature, Type
-from kokan.ir.values import Global, Symbol, Value, Var
+from kokan.ir.values import Global, Symbol, Value
 
 MACHINE: Final = Op("machine", properties="private")  # its source registers; attr: the Encoding
 # The globals in `args` must be in memory here. attr: those of them that may then change.
@@ -50,7 +50,3 @@ class MachineFunction:
     class_of: dict[Value, RegisterClass] = field(default_factory=dict)
     globals: dict[Value, Global] = field(default_factory=dict)
     recipes: dict[Value, Instr] = field(default_factory=dict)  # one instruction that makes it afresh
-
-
-def is_allocated(value: Value | None) -> bool:
-    return type(value) is Var
