@@ -28,6 +28,7 @@ from kokan.support.files import Source
 _SOLVERS = ("plain", "paper", "sparse", "exhaustive")
 _PIPELINE = "sroa,simplify-cfg,out-of-ssa"
 _CSMITH_SEEDS = range(1, 41)
+_CSMITH_SIZES = {"csmith, small": 5_000, "csmith, medium": 15_000, "csmith, large": float("inf")}
 
 
 def measure_function(analyses: Analyses, name: str) -> tuple[list[bool], Counter[str]]:
@@ -79,11 +80,10 @@ def main() -> None:
     gc.disable()
     groups = {"C examples": [program.module(_PIPELINE) for program in corpus.examples("c")]}
     groups |= {program.name: [program.module(_PIPELINE)] for program in corpus.libraries()}
+    groups |= {name: [] for name in _CSMITH_SIZES if corpus.libraries()}
     for module in (corpus.csmith(seed).module(_PIPELINE) for seed in _CSMITH_SEEDS if corpus.libraries()):
         size = sum(1 for function in module.definitions() for _ in function.instructions())
-        groups.setdefault(f"csmith, {'under' if size < 5000 else 'over'} 5,000 instructions", []).append(
-            module
-        )
+        groups[next(name for name, most in _CSMITH_SIZES.items() if size < most)].append(module)
     groups["one synthetic function"] = [parse_module(Source(workloads.diamonds_and_loops(10_000)))]
     rows = []
     for group, modules in groups.items():

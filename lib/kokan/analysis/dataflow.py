@@ -7,13 +7,13 @@ must hold on all paths start from the full set; facts that may hold on some path
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import Generic, NamedTuple
 
 from kokan.support.graphs import Graph, Node
 
 
-class Direction(Enum):
+class Direction(IntEnum):
     FORWARD = auto()
     BACKWARD = auto()
 

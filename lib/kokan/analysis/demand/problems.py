@@ -23,6 +23,7 @@ class Fact:
         "at_boundary",
         "direction",
         "events",
+        "forward",
         "known",
         "known_at",
         "marks",
@@ -43,21 +44,25 @@ class Fact:
     ) -> None:
         self.events, self.yes, self.marks = events, yes, yes + no
         self.direction, self.at_boundary, self.negated = direction, at_boundary, negated
+        self.forward = direction is Direction.FORWARD
         self.reword: Callable[[Block, int], Fact | None] | None = None
         self.known: dict[Block, bool] = {}  # on entering each block, as of that many edits
         self.known_at = events.edits
 
     def nearest_event(self, block: Block, place: int) -> tuple[int, bool] | None:
         """The reverse flow function of part of a block: None means that the question passes through."""
-        nearest, forward = None, self.direction is Direction.FORWARD
+        nearest, source = 0, None
         for marks in self.marks:
-            if places := marks.places.get(block):
-                index = bisect_left(places, place) - forward
-                if 0 <= index < len(places):
-                    found = places[index]
-                    if nearest is None or (found > nearest[0] if forward else found < nearest[0]):
-                        nearest = found, marks in self.yes
-        return nearest
+            if block in marks.places:
+                places = marks.places[block]
+                if self.forward:
+                    if places[0] < place and (found := places[bisect_left(places, place) - 1]) > nearest:
+                        nearest, source = found, marks
+                elif places[-1] >= place:
+                    found = places[bisect_left(places, place)]
+                    if source is None or found < nearest:
+                        nearest, source = found, marks
+        return None if source is None else (nearest, source in self.yes)
 
 
 def available(events: Events, expression: Instr) -> Fact:
