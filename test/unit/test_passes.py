@@ -1,5 +1,6 @@
 """Every registered pass keeps the meaning of random programs, alone and in any order."""
 
+import os
 from functools import cache
 from random import Random
 
@@ -11,6 +12,8 @@ from kokan import api
 from kokan.analysis.loops import Loops
 from kokan.analysis.manager import ModuleAnalyses
 from kokan.execution.engines import Invocation, run_module
+from kokan.ir import ops
+from kokan.ir.builder import Builder
 from kokan.pipeline.registry import all_passes
 from kokan.testing.random_programs import random_program
 
@@ -65,6 +68,34 @@ def test_no_run_does_more_work(name):
         assert operations(now) <= operations(before), seed
         saved += operations(before) - operations(now)
     assert saved > 0
+
+
+@cache
+def trapping_program(seed):
+    """Some arithmetic has become division by a few bits of an operand, and there is output all over."""
+    random, module = Random(seed), random_program(seed, 14)
+    for function in module.definitions():
+        for block in function.blocks:
+            build = Builder(function)
+            for instr in block.instrs:
+                if random.random() < 0.05:
+                    build.do(ops.PRINT, attr=(block.name.encode(),))
+                if instr.op in (ops.MUL, ops.XOR) and instr.result.type.bits > 1 and random.random() < 0.15:
+                    instr.become(ops.UDIV, [instr.args[1], build.binary(ops.AND, instr.args[0], 30)])
+                build.instrs.append(instr)
+            block.instrs = build.instrs
+    return module, interpret(module)
+
+
+@pytest.mark.parametrize("name", stress.transforming_passes() + PIPELINES)
+def test_no_trap_is_added_or_moved_above_output(name):
+    statuses = set()
+    for seed in range(int(os.environ.get("KOKAN_TRAP_SEEDS", 8))):
+        module, before = trapping_program(seed)
+        now = interpret(after(name, module))
+        assert now.output.startswith(before.output) if before.status else now[:2] == before[:2], seed
+        statuses.add(before.status)
+    assert statuses == {0, 70}
 
 
 def test_sparse_and_plain_demand_cse_print_the_same():

@@ -5,6 +5,7 @@ import pty
 import resource
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -12,7 +13,7 @@ import pytest
 from harness import ROOT, tool
 from helpers import kokan, output_of, refusal
 from kokan import __version__, api
-from kokan.support import limits
+from kokan.support import limits, terminal
 
 TOOLS = ["import", "opt", "llc", "run", "sim", "query", "stress", "check", "view"]
 CALLS = ROOT / "examples/calls.kir"
@@ -144,8 +145,8 @@ def test_a_limit_stops_a_program_that_does_not_end(engine, limit):
 
 def test_ctrl_c_stops_native_code(tmp_path):
     (path := tmp_path / "endless.kir").write_text(ENDLESS)
-    screen, terminal = pty.openpty()
-    with subprocess.Popen([tool("kokan-run"), path], stdout=terminal, stderr=subprocess.PIPE) as process:
+    screen, device = pty.openpty()
+    with subprocess.Popen([tool("kokan-run"), path], stdout=device, stderr=subprocess.PIPE) as process:
         assert b"started" in os.read(screen, 100)
         time.sleep(0.05)
         process.send_signal(signal.SIGINT)
@@ -155,10 +156,18 @@ def test_ctrl_c_stops_native_code(tmp_path):
 
 @pytest.mark.parametrize(("on_terminal", "no_colour", "coloured"), [(1, "", 1), (1, "1", 0), (0, "", 0)])
 def test_colour_follows_the_terminal(on_terminal, no_colour, coloured):
-    screen, terminal = pty.openpty() if on_terminal else os.pipe()
+    screen, device = pty.openpty() if on_terminal else os.pipe()
     env = os.environ | {"NO_COLOR": no_colour, "TERM": "xterm"}
-    subprocess.run([tool("kokan-opt")], input=b"nonsense", stderr=terminal, env=env)
+    subprocess.run([tool("kokan-opt")], input=b"nonsense", stderr=device, env=env)
     assert (b"\x1b[" in os.read(screen, 1000)) == coloured
+
+
+@pytest.mark.parametrize("on_terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(on_terminal, capsys, monkeypatch):
+    monkeypatch.setattr(terminal, "_PATIENCE_SECONDS", -1)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: on_terminal)
+    assert list(terminal.progress("abc", "pass")) == ["a", "b", "c"]
+    assert ("pass 2/3" in capsys.readouterr().err) == on_terminal
 
 
 def within_a_gibibyte():

@@ -29,8 +29,11 @@ def lower_switches(function: Function) -> None:
         if switch.op is ops.SWITCH:
             tests = _search(function, block, block.instrs.pop())
             after[block] = tests[1:]
-            for target in dict.fromkeys(switch.blocks):
-                sources = [test for test in tests if target in test.terminator.blocks]
+            ways_in: dict[Block, list[Block]] = {}
+            for test in tests:
+                for target in test.successors():
+                    ways_in.setdefault(target, []).append(test)
+            for target, sources in ways_in.items():
                 for phi in target.phis:
                     at = phi.blocks.index(block)
                     phi.args[at : at + 1] = [phi.args[at]] * len(sources)
@@ -48,11 +51,8 @@ def _search(function: Function, first: Block, switch: Instr) -> list[Block]:
         tests.append(block)
         build.instrs = block.instrs
         if len(cases) > _LINEAR_CASES:
-            low, high, middle = (
-                function.new_block(first.name),
-                function.new_block(first.name),
-                len(cases) // 2,
-            )
+            low, high = function.new_block(first.name), function.new_block(first.name)
+            middle = len(cases) // 2
             build.branch(build.binary(ops.ULT, value, cases[middle][0]), low, high)
             pending += [(high, cases[middle:]), (low, cases[:middle])]
         elif cases:
