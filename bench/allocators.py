@@ -76,11 +76,9 @@ def percent(ratio: float) -> str:
 
 
 def switching() -> None:
-    programs, bound, alone = (
-        corpus.examples("switching"),
-        Setting("switch", "unlimited"),
-        ("globals", "packed-words"),
-    )
+    programs = corpus.examples("switching")
+    bound = Setting("switch", "unlimited")
+    alone = ("globals", "packed-words")
     stages = {
         "block": Setting("switch", "block"),
         "+ tree subgraphs": Setting("switch", "interval", (*alone, "intervals", "loop-ports")),

@@ -29,20 +29,16 @@ def _rounds_for(executable: Path, seconds: float) -> str:
 def main() -> None:
     rows, simulated = [], []
     for program in corpus.examples("c"):
-        ours, theirs = (
-            _kokan_llc(program, "kokan", "--target", "native", "-O2", "--unchecked"),
-            WORK / "clang.out",
-        )
+        ours = _kokan_llc(program, "kokan", "--target", "native", "-O2", "--unchecked")
+        theirs = WORK / "clang.out"
         subprocess.run([CLANG, "-O2", "-w", program.path, "-o", theirs, "-lm"], check=True)
         rounds = _rounds_for(theirs, _SECONDS)
         if subprocess.check_output([ours, rounds]) != subprocess.check_output([theirs, rounds]):
             raise SystemExit(f"{program.name} printed the wrong output")
         rows.append((program.name, measure([ours, rounds]).seconds, measure([theirs, rounds]).seconds))
         if program.name in ("sorting", "bytecode", "matrices", "parser"):
-            checked, assembly = (
-                _kokan_llc(program, "checked", "--target", "native"),
-                _kokan_llc(program, "s"),
-            )
+            checked = _kokan_llc(program, "checked", "--target", "native")
+            assembly = _kokan_llc(program, "s")
             rounds = _rounds_for(checked, _LONG_RUN_SECONDS)
             command = [tool("kokan-sim"), str(assembly), "--stats", os.devnull, "--", rounds]
             simulated.append(

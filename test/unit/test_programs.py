@@ -90,6 +90,12 @@ def test_c_constructs_on_every_engine(pipeline, tmp_path):
     assert subprocess.check_output([tmp_path / "program"]) == CONSTRUCTS.expected()
 
 
+@pytest.mark.parametrize("pipeline", ["O2", "O2,O2", "sroa,rotate-loops,lcm,rwz,demand-cse,tree-cse,dse"])
+def test_memory_that_changes_out_of_sight(pipeline):
+    program = corpus.Program(ROOT / "test/importers/Inputs/aliasing.c")
+    assert_runs(program, program.module(pipeline), INTERPRETER, JIT, SIMULATOR)
+
+
 @pytest.mark.parametrize("compiler", ["ziglang", "clang-14", "clang-22"])
 @pytest.mark.parametrize("flags", ["-O0 -g -S", "-O2 -g0 -S", "-O1 -g -c"])
 def test_llvm_ir_as_compilers_write_it(compiler, flags, tmp_path):

@@ -185,11 +185,9 @@ class _FunctionWriter:
         """The counter stays from 0 to 9, so that it can index memory."""
         random, build, code = self.random, self.build, self.code
         head, body, step, done = self._blocks("head", "body", "step", "done")
-        type, up, tests_first = (
-            random.choice((I32, I32, I64, I8)),
-            random.random() < 0.7,
-            random.random() < 0.7,
-        )
+        type = random.choice((I32, I32, I64, I8))
+        up = random.random() < 0.7
+        tests_first = random.random() < 0.7
         far = (
             const(type, random.randint(1, 4))
             if random.random() < 0.5

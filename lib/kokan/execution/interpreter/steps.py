@@ -80,12 +80,10 @@ def _computation(instr: Instr, dest: int, args: list[int]) -> Step:
 
 
 def _reader(memory: Memory, type: Type) -> Callable[[int], Any]:
-    unpack, host, check, size = (
-        Struct("<" + _CODES[type]).unpack_from,
-        memory.bytes,
-        memory.check,
-        type.size,
-    )
+    unpack = Struct("<" + _CODES[type]).unpack_from
+    host = memory.bytes
+    check = memory.check
+    size = type.size
 
     def read(pointer: int) -> Any:
         return unpack(host, check(pointer, size))[0]

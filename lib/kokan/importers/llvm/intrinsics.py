@@ -99,15 +99,11 @@ def _funnel_shift(call: Call) -> Limbs:
     # The other half moves in two steps, since a shift by the whole width would be one by zero.
     rest = ints.binary(ops.SUB, ints.constant(ints.bits - 1), amount)
     if left:
-        high, low = (
-            ints.binary(ops.SHL, high, amount),
-            ints.binary(ops.LSHR, ints.binary(ops.LSHR, low, 1), rest),
-        )
+        high = ints.binary(ops.SHL, high, amount)
+        low = ints.binary(ops.LSHR, ints.binary(ops.LSHR, low, 1), rest)
     else:
-        high, low = (
-            ints.binary(ops.SHL, ints.binary(ops.SHL, high, 1), rest),
-            ints.binary(ops.LSHR, low, amount),
-        )
+        high = ints.binary(ops.SHL, ints.binary(ops.SHL, high, 1), rest)
+        low = ints.binary(ops.LSHR, low, amount)
     return ints.binary(ops.OR, high, low)
 
 
