@@ -32,6 +32,15 @@ def import_llvm(units: Sequence[Unit]) -> Module:
     return _Importer(units).translate(canonical_text(units))
 
 
+def _linkage(reader: Reader) -> set[str]:
+    words = set(reader.skip_to_type())
+    if "ifunc" in words:
+        raise Unsupported("an indirect function")
+    if "extern_weak" in words:  # its address may be null, and no other symbol's is
+        raise Unsupported("a weak symbol that is not defined")
+    return words
+
+
 class _Importer:
     def __init__(self, units: Sequence[Unit]) -> None:
         self.units = units
@@ -110,9 +119,7 @@ class _Importer:
         reader = Reader(line, self.types)
         token, _ = reader.take(), reader.take()
         with self._refusing(line):
-            words = set(reader.skip_to_type())
-            if "ifunc" in words:
-                raise Unsupported("an indirect function")
+            words = _linkage(reader)
             type = reader.type()
             if type.size + sum(g.layout.size for g in self.module.globals.values()) > limits.GLOBAL_BYTES:
                 raise Unsupported(f"more than {limits.GLOBAL_BYTES >> 20} MiB of globals")
@@ -122,7 +129,7 @@ class _Importer:
             layout_of(type),
             constant="constant" in words,
             internal=internal,
-            external=bool(words & {"external", "extern_weak"}),
+            external="external" in words,
         )
         if not token.startswith("@llvm."):
             self.symbols[token] = self.module.globals[variable.name] = variable
@@ -158,7 +165,7 @@ class _Importer:
             return None
         reader = Reader(line, self.types)
         with self._refusing(line):
-            internal = bool(_LOCAL_LINKAGES.intersection(reader.skip_to_type()))
+            internal = bool(_linkage(reader) & _LOCAL_LINKAGES)
             result, token = reader.type(), reader.take()
             params, variadic = read_parameters(reader)
             try:
