@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import gc
 import os
 import signal
@@ -28,7 +27,6 @@ class Tool(click.Command):
         # A tool builds one large heap and then exits: searching it for cycles is mostly wasted.
         gc.set_threshold(3_000_000, 10, 10)
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-        atexit.register(gc.freeze)
         return super().__call__(*args, **{"prog_name": self.name, **kwargs})
 
     def invoke(self, ctx: click.Context) -> Any:
