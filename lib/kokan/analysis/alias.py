@@ -89,12 +89,12 @@ class Aliases:
     def reads(self, instr: Instr) -> Location | None:
         if instr.op in _READERS:
             return self._locate(instr.args[0], instr.result.type, instr.attr)
-        return Location(objects) if instr.op is ops.CALL and (objects := self.effects(instr).reads) else None
+        return Location(objects) if instr.op.opaque and (objects := self.effects(instr).reads) else None
 
     def writes(self, instr: Instr) -> Location | None:
         if instr.op in _WRITERS:
             return self._locate(instr.args[0], instr.args[1].type, instr.attr)
-        return Location(objects) if instr.op is ops.CALL and (objects := self.effects(instr).writes) else None
+        return Location(objects) if instr.op.opaque and (objects := self.effects(instr).writes) else None
 
     def is_expression(self, instr: Instr) -> bool:
         """Whether a second evaluation, with the same operands and memory, could be left out."""

@@ -5,13 +5,12 @@ from __future__ import annotations
 from typing import Final, NamedTuple
 
 from kokan.analysis.induction import Inductions
-from kokan.analysis.library import library_function
+from kokan.analysis.library import Does, Returns, library_function
 from kokan.analysis.loops import Loops
 from kokan.analysis.manager import ModuleAnalyses
 from kokan.analysis.points_to import (
     ANYTHING,
     ERRNO,
-    LIBRARY,
     MARKS,
     UNKNOWN,
     MemoryCode,
@@ -21,7 +20,6 @@ from kokan.analysis.points_to import (
 )
 from kokan.ir import ops
 from kokan.ir.module import Function, Instr
-from kokan.ir.types import PTR
 from kokan.support.bits import members
 from kokan.support.graphs import strong_components
 
@@ -49,22 +47,20 @@ _NONE: Final = Effects()
 class Summaries:
     def __init__(self, analyses: ModuleAnalyses) -> None:
         self.points_to = points_to = analyses.get(PointsTo)
-        declared = analyses.module.functions
-        self._errno = ERRNO if "__errno_location" in declared or "perror" in declared else 0
         functions = analyses.module.definitions()
         self._summaries = dict.fromkeys(functions, _NONE)
-        self._unknown = Effects(UNKNOWN | ERRNO, UNKNOWN | ERRNO, observable=True, may_hang=True)
+        self._unknown = Effects(UNKNOWN, UNKNOWN, observable=True, may_hang=True)
+        # A program can redirect `print` and `read`, or lend them a buffer, only by naming their streams.
+        self._names_streams = not analyses.module.globals.keys().isdisjoint(("stdin", "stdout"))
         self.read_somewhere = self.written_somewhere = points_to.escaped
 
         pointers, calls = points_to.pointers, {}
         for function in functions:
             effectful = analyses.of(function).get(MemoryCode).with_effects
-            calls[function] = [instr for instr in effectful if instr.op is ops.CALL]
+            calls[function] = [instr for instr in effectful if instr.op.opaque]
             self._record(pointers[function], self._direct(pointers[function], effectful))
-        callees = {
-            function: [f for call in own if isinstance(f := call.args[0], Function) and f.blocks]
-            for function, own in calls.items()
-        }
+        callees = {function: list(filter(None, map(known_callee, own))) for function, own in calls.items()}
+        self._errno = ERRNO if _may_read_errno(points_to, calls) else 0
         components = strong_components(functions, callees)
         for component in components:
             if len(component) > 1 or component[0] in callees[component[0]]:
@@ -72,22 +68,22 @@ class Summaries:
         self._propagate([pointers[f] for component in components for f in component], calls, analyses)
 
     def of_call(self, call: Instr, pointers: Pointers) -> Effects:
-        """In the caller's terms."""
-        callee, *arguments = call.args
-        if isinstance(callee, Function) and callee.blocks and is_plain_call(call):
+        """What an opaque instruction does, in the caller's terms."""
+        if call.op is not ops.CALL:
+            return self._unknown if self._names_streams else Effects(observable=True)
+        if callee := known_callee(call):
             reads, writes, *rest = self._summaries.get(callee, self._unknown)
             return Effects(_fill(reads, call, pointers), _fill(writes, call, pointers), *rest)
         known = library_function(call)
         if known is None:
             return self._unknown
-        reads, writes = 0, self._errno if known.sets_errno else 0
-        for index, arg in enumerate(arguments):
-            if arg.type is PTR:
-                reads |= pointers.marked(arg) if known.use_of(index) in "rb" else 0
-                writes |= pointers.marked(arg) if known.use_of(index) in "wb" else 0
-        if known.streams:
-            reads, writes = reads | ERRNO | LIBRARY, writes | LIBRARY
-        return Effects(reads, writes, observable=known.streams or known.manages_heap)
+        reads, writes = 0, 0 if known.does is Does.NOTHING_ELSE else self._errno
+        for index in known.read:
+            reads |= pointers.marked(call.args[index + 1])
+        for index in known.written:
+            writes |= pointers.marked(call.args[index + 1])
+        own = Effects(reads, writes, observable=known.does is Does.MANAGE_HEAP)
+        return own | self._unknown if known.does is Does.USE_STREAM else own
 
     def _direct(self, pointers: Pointers, instrs: list[Instr]) -> Effects:
         reads = writes = 0
@@ -98,7 +94,7 @@ class Summaries:
                 reads |= pointers.marked(instr.args[0]) or UNKNOWN
             elif op.stores or op is ops.STORE_VOLATILE:
                 writes |= pointers.marked(instr.args[0]) or UNKNOWN
-            observable |= op in (ops.PRINT, ops.READ, ops.LOAD_VOLATILE, ops.STORE_VOLATILE)
+            observable |= op is ops.LOAD_VOLATILE or op is ops.STORE_VOLATILE
         return Effects(reads, writes, observable)
 
     def _record(self, pointers: Pointers, effects: Effects) -> bool:
@@ -114,7 +110,7 @@ class Summaries:
     def _propagate(
         self, bottom_up: list[Pointers], calls: dict[Function, list[Instr]], analyses: ModuleAnalyses
     ) -> None:
-        examined, called = set(), {call.args[0] for own in calls.values() for call in own}
+        examined, called = set(), {known_callee(call) for own in calls.values() for call in own}
         changed = True
         while changed:
             changed = False
@@ -133,10 +129,26 @@ class Summaries:
             # Unknown code may call back any function that it can name.
             before = self._unknown
             for function in self.points_to.exposed:
-                if function.name != "main":
-                    reads, writes = (objects & ANYTHING for objects in self._summaries[function][:2])
-                    self._unknown |= Effects(reads, writes)
+                reads, writes = (objects & ANYTHING for objects in self._summaries[function][:2])
+                self._unknown |= Effects(reads, writes)
             changed |= before != self._unknown
+
+
+def known_callee(instr: Instr) -> Function | None:
+    """The function whose body is sure to run, with its parameters as the call gives them."""
+    callee = instr.args[0] if instr.op is ops.CALL else None
+    return callee if isinstance(callee, Function) and callee.is_final and is_plain_call(instr) else None
+
+
+def _may_read_errno(points_to: PointsTo, calls: dict[Function, list[Instr]]) -> bool:
+    """If nothing can, a function such as `sqrt` is pure."""
+    if any(function.name != "main" for function in points_to.exposed):
+        return True
+    for call in (call for own in calls.values() for call in own if call.op is ops.CALL):
+        known = library_function(call)
+        if known.returns is Returns.ERRNO if known else not known_callee(call):
+            return True
+    return False
 
 
 def _fill(objects: int, call: Instr, pointers: Pointers) -> int:

@@ -1,4 +1,8 @@
-"""What the common functions of the C library do to memory. None of them calls back."""
+"""What the common functions of the C library do to memory, by their manual pages.
+
+A function is known only under its own prototype. Whatever is in doubt is left out, and is then
+treated as code that may do anything.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +12,8 @@ from typing import Final, NamedTuple
 
 from kokan.ir import ops
 from kokan.ir.module import Function, Instr
-from kokan.ir.types import PTR
-from kokan.ir.values import Global
+from kokan.ir.types import PTR, TYPES, Signature
+from kokan.ir.values import Global, Trait, Value
 
 
 class Returns(Enum):
@@ -20,85 +24,120 @@ class Returns(Enum):
     LIBRARY_MEMORY = auto()
 
 
+class Does(Enum):
+    """What a function does besides reading and writing through its arguments."""
+
+    NOTHING_ELSE = auto()
+    SET_ERRNO = auto()
+    MANAGE_HEAP = auto()  # and set errno
+    # A stream can be reassigned, be buffered in the program's memory, or call the program back. So
+    # these functions may do all that unknown code may, except keep the strings that they are given.
+    USE_STREAM = auto()
+
+
 class LibraryFunction(NamedTuple):
-    """`uses` has a letter for each parameter: it is read (r), written (w), both (b) or no pointer (-).
+    """`read` and `written` hold the positions of pointer parameters. No pointer outlives the call."""
 
-    For a variadic function the last letter goes for all the rest.
-    """
-
-    uses: str
-    returns: Returns = Returns.NO_POINTER
-    sets_errno: bool = False
-    streams: bool = False  # does input or output, and so changes the library's own memory
-    manages_heap: bool = False
-
-    def use_of(self, index: int) -> str:
-        return self.uses[min(index, len(self.uses) - 1)]
+    signature: Signature
+    read: tuple[int, ...]
+    written: tuple[int, ...]
+    does: Does
+    returns: Returns
 
 
-def _each(
-    names: str, function: LibraryFunction, suffixes: tuple[str, ...] = ("",)
+def _declare(
+    names: str, prototype: str, does: Does = Does.NOTHING_ELSE, returns: Returns = Returns.NO_POINTER
 ) -> dict[str, LibraryFunction]:
-    return {name + suffix: function for name in names.split() for suffix in suffixes}
+    """A pointer parameter is spelled `in`, `out` or `inout`."""
+    result, *params = re.findall(r"[\w.]+", prototype)
+    types = tuple(TYPES.get(word, PTR) for word in params if word != "...")
+    read = tuple(n for n, word in enumerate(params) if word in ("in", "inout"))
+    written = tuple(n for n, word in enumerate(params) if word in ("out", "inout"))
+    signature = Signature(TYPES.get(result), types, "..." in params)
+    return dict.fromkeys(names.split(), LibraryFunction(signature, read, written, does, returns))
 
 
-_L, _FIRST, _FRESH = LibraryFunction, Returns.FIRST_ARGUMENT, Returns.FRESH_BLOCK
+def _math(names: str, prototype: str, does: Does = Does.NOTHING_ELSE) -> dict[str, LibraryFunction]:
+    """Each has a twin for f32, such as `sinf`."""
+    twins = " ".join(name + "f" for name in names.split())
+    return _declare(names, prototype, does) | _declare(twins, prototype.replace("f64", "f32"), does)
+
+
 _UNARY_MATH = "sqrt cbrt sin cos tan asin acos atan sinh cosh tanh exp exp2 expm1 log log2 log10 log1p"
 _LIBRARY: Final = {
-    **_each("floor ceil trunc round fabs", _L("-"), ("", "f")),
-    **_each("fmin fmax copysign", _L("--"), ("", "f")),
-    **_each(_UNARY_MATH, _L("-", sets_errno=True), ("", "f")),
-    **_each("pow atan2 fmod hypot ldexp", _L("--", sets_errno=True), ("", "f")),
-    **_each("abs labs llabs", _L("-")),
-    **_each("strlen", _L("r")),
-    **_each("strcmp strspn strcspn", _L("rr")),
-    **_each("strncmp memcmp bcmp", _L("rr-")),
-    **_each("strchr strrchr", _L("r-", _FIRST)),
-    **_each("memchr", _L("r--", _FIRST)),
-    **_each("strstr", _L("rr", _FIRST)),
-    **_each("memcpy memmove strncpy", _L("wr-", _FIRST)),
-    **_each("memset", _L("w--", _FIRST)),
-    **_each("strcpy", _L("wr", _FIRST)),
-    **_each("strcat", _L("br", _FIRST)),
-    **_each("malloc", _L("-", _FRESH, sets_errno=True, manages_heap=True)),
-    **_each("calloc aligned_alloc", _L("--", _FRESH, sets_errno=True, manages_heap=True)),
-    **_each("strdup", _L("r", _FRESH, sets_errno=True, manages_heap=True)),
-    **_each("free", _L("w", manages_heap=True)),
-    **_each("putchar", _L("-", sets_errno=True, streams=True)),
-    **_each("getchar", _L("", sets_errno=True, streams=True)),
-    **_each("puts printf", _L("r", sets_errno=True, streams=True)),
-    **_each("putc fputc", _L("-b", sets_errno=True, streams=True)),
-    **_each("fputs", _L("rb", sets_errno=True, streams=True)),
-    **_each("fprintf", _L("br", sets_errno=True, streams=True)),
-    **_each("fwrite", _L("r--b", sets_errno=True, streams=True)),
-    **_each("__errno_location", _L("", Returns.ERRNO)),
-    **_each("__ctype_b_loc __ctype_tolower_loc __ctype_toupper_loc", _L("", Returns.LIBRARY_MEMORY)),
+    **_math("floor ceil trunc round fabs", "f64(f64)"),
+    **_math("fmin fmax copysign", "f64(f64, f64)"),
+    **_math(_UNARY_MATH, "f64(f64)", Does.SET_ERRNO),
+    **_math("pow atan2 fmod hypot", "f64(f64, f64)", Does.SET_ERRNO),
+    **_math("ldexp", "f64(f64, i32)", Does.SET_ERRNO),
+    **_declare("abs", "i32(i32)"),
+    **_declare("labs llabs", "i64(i64)"),
+    **_declare("strlen", "i64(in)"),
+    **_declare("strcmp", "i32(in, in)"),
+    **_declare("strspn strcspn", "i64(in, in)"),
+    **_declare("strncmp memcmp bcmp", "i32(in, in, i64)"),
+    **_declare("strchr strrchr", "ptr(in, i32)", returns=Returns.FIRST_ARGUMENT),
+    **_declare("memchr", "ptr(in, i32, i64)", returns=Returns.FIRST_ARGUMENT),
+    **_declare("strstr", "ptr(in, in)", returns=Returns.FIRST_ARGUMENT),
+    **_declare("memcpy memmove strncpy", "ptr(out, in, i64)", returns=Returns.FIRST_ARGUMENT),
+    **_declare("memset", "ptr(out, i32, i64)", returns=Returns.FIRST_ARGUMENT),
+    **_declare("strcpy", "ptr(out, in)", returns=Returns.FIRST_ARGUMENT),
+    **_declare("strcat", "ptr(inout, in)", returns=Returns.FIRST_ARGUMENT),
+    **_declare("malloc", "ptr(i64)", Does.MANAGE_HEAP, Returns.FRESH_BLOCK),
+    **_declare("calloc aligned_alloc", "ptr(i64, i64)", Does.MANAGE_HEAP, Returns.FRESH_BLOCK),
+    **_declare("free", "void(out)", Does.MANAGE_HEAP),
+    **_declare("putchar", "i32(i32)", Does.USE_STREAM),
+    **_declare("getchar", "i32()", Does.USE_STREAM),
+    **_declare("puts", "i32(in)", Does.USE_STREAM),
+    **_declare("printf", "i32(in, ...)", Does.USE_STREAM),
+    **_declare("putc fputc", "i32(i32, inout)", Does.USE_STREAM),
+    **_declare("fputs", "i32(in, inout)", Does.USE_STREAM),
+    **_declare("fprintf", "i32(inout, in, ...)", Does.USE_STREAM),
+    **_declare("fwrite", "i64(in, i64, i64, inout)", Does.USE_STREAM),
+    **_declare("__errno_location", "ptr()", returns=Returns.ERRNO),
+    **_declare(
+        "__ctype_b_loc __ctype_tolower_loc __ctype_toupper_loc", "ptr()", returns=Returns.LIBRARY_MEMORY
+    ),
 }
-_FORMAT_POSITION: Final = {"printf": 1, "fprintf": 2}
-_STORES_COUNT: Final = re.compile(rb"%[^a-zA-Z%]*[hlLqjzt]*n")
+_CONVERSION: Final = re.compile(rb"%[-+ #0']*(\*|\d*)(?:\.(\*|\d*))?(?:hh|ll|[hlLjzt])?(.?)", re.DOTALL)
+_SHOWS_NUMBER: Final = b"diouxXeEfFgGaAc"
 
 
-def library_name(instr: Instr) -> str | None:
-    """The name of the known library function that the instruction calls, if it calls one properly."""
+def library_function(instr: Instr) -> LibraryFunction | None:
+    """The known function that the instruction calls. A variadic one also reads the pointers in its tail."""
     if instr.op is not ops.CALL:
         return None
     callee = instr.args[0]
     if not isinstance(callee, Function) or callee.blocks or callee.name not in _LIBRARY:
         return None
-    known, signature = _LIBRARY[callee.name], instr.attr
-    if [type is PTR for type in signature.params] != [use != "-" for use in known.uses]:
+    known = _LIBRARY[callee.name]
+    if callee.alias_of or Trait.NOBUILTIN in callee.traits:
         return None
-    if signature.result is PTR and known.returns is Returns.NO_POINTER:
+    if not callee.signature == instr.attr == known.signature:
         return None
-    if callee.name in _FORMAT_POSITION:
-        format = instr.args[_FORMAT_POSITION[callee.name]]
-        if not (isinstance(format, Global) and format.constant) or _STORES_COUNT.search(format.data):
+    if known.signature.variadic:
+        format, *tail = instr.args[len(known.signature.params) :]
+        if not _only_reads_strings(format, tail):
             return None
-    elif signature.variadic:
-        return None
-    return callee.name
+        strings = [n for n, arg in enumerate(instr.args[1:]) if arg.type is PTR]
+        return known._replace(read=tuple(strings))
+    return known
 
 
-def library_function(instr: Instr) -> LibraryFunction | None:
-    name = library_name(instr)
-    return _LIBRARY[name] if name else None
+def library_name(instr: Instr) -> str | None:
+    callee = instr.args[0] if library_function(instr) else None
+    return callee.name if isinstance(callee, Function) else None
+
+
+def _only_reads_strings(format: Value, tail: list[Value]) -> bool:
+    """Not so if it stores with `%n`, shows an address that could be read back, or shows errno with `%m`."""
+    if not (isinstance(format, Global) and format.is_known_constant):
+        return False
+    takes_string = []
+    for width, precision, letter in _CONVERSION.findall(format.data.partition(b"\0")[0]):
+        takes_string += [False] * (width + precision).count(b"*")
+        if letter == b"s" or (letter and letter in _SHOWS_NUMBER):
+            takes_string.append(letter == b"s")
+        elif letter != b"%":
+            return False
+    return takes_string == [arg.type is PTR for arg in tail]

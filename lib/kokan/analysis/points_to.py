@@ -22,7 +22,7 @@ from kokan.analysis.cfg import Cfg
 from kokan.analysis.library import Returns, library_function, library_name
 from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
 from kokan.ir import ops
-from kokan.ir.module import Function, Instr
+from kokan.ir.module import Function, Instr, Module
 from kokan.ir.types import PTR
 from kokan.ir.values import Const, Global, Slot, Value, Var
 from kokan.support.bits import members
@@ -30,8 +30,7 @@ from kokan.support.bits import members
 MARKED_PARAMETERS: Final = 16
 MARKS: Final = (1 << MARKED_PARAMETERS) - 1
 UNKNOWN: Final = 3 << MARKED_PARAMETERS
-LIBRARY: Final = UNKNOWN << 2  # the C library's own memory, such as a FILE
-ERRNO: Final = LIBRARY << 2
+ERRNO: Final = UNKNOWN << 2
 ANYTHING: Final = ~MARKS
 
 
@@ -40,7 +39,7 @@ class PointsTo:
         module = analyses.module
         self._next_bit = ERRNO.bit_length()
         self.bits: dict[Value | Instr, int] = {}
-        self.escaped = UNKNOWN | LIBRARY
+        self.escaped = UNKNOWN | ERRNO
         self.constants = 0
         self.exposed: dict[Function, None] = {}  # those that unknown code may call
         self.pointers: dict[Function, Pointers] = {}  # as the functions stood at the time
@@ -54,7 +53,7 @@ class PointsTo:
         self._number_objects(list(module.globals.values()), code)
         self.older = ((1 << self._next_bit) - 1) // 3 & ~MARKS
         self.own = self.older << 1
-        self._seed(list(module.globals.values()), code)
+        self._seed(module, code)
         self._changed = True
         while self._changed:
             self._changed = False
@@ -87,16 +86,18 @@ class PointsTo:
         for thing in things:
             self.bits[thing] = (3 if isinstance(thing, Global) else 2) << self._next_bit
             self._next_bit += 2
-
-    def _seed(self, variables: list[Global], code: dict[Function, list[Instr]]) -> None:
-        taken: set[Value] = set()
         for variable in variables:
+            if variable.alias_of:
+                self.bits[variable] = self.bits[variable.alias_of.symbol]
+
+    def _seed(self, module: Module, code: dict[Function, list[Instr]]) -> None:
+        taken: set[Value] = set(module.named_outside_code())
+        for variable in module.globals.values():
             own = self.bits[variable]
             self.escaped |= 0 if variable.internal else own
             self.constants |= own if variable.constant else 0
             self._written_as_data |= own if any(variable.data) else 0
             for symbol, _ in variable.relocations.values():
-                taken.add(symbol)
                 self._store(own, self.bits.get(symbol, 0))
         for instrs in code.values():
             for instr in instrs:
@@ -105,7 +106,7 @@ class PointsTo:
         for function in code:
             if function in taken or not function.internal or function.name == "main":
                 self.exposed[function] = None
-            self._returned[function] = 0
+            self._returned[function] = 0 if function.is_final else UNKNOWN
             self._passed.update(dict.fromkeys(function.params, UNKNOWN * (function in self.exposed)))
 
     def _grow(self, table: dict[Value, int], key: Value, objects: int) -> None:
@@ -151,8 +152,9 @@ class PointsTo:
                     self._write_data(targets(args[0]))
             elif op is ops.CALL:
                 self._absorb_call(pointers, instr)
-            elif op is ops.PTRTOINT:
-                self._escape(targets(args[0]))
+            elif op is ops.PTRTOINT or op is ops.PRINT:  # an address that is printed can be read back
+                for arg in args:
+                    self._escape(targets(arg) if arg.type is PTR else 0)
             elif op is ops.RET:
                 self._grow(self._returned, function, targets(args[0]))
                 self._escape(targets(args[0]) if function in self.exposed else 0)
@@ -160,7 +162,7 @@ class PointsTo:
     def _absorb_call(self, pointers: Pointers, call: Instr) -> None:
         callee, *arguments = call.args
         targets = [pointers.everywhere(arg) if arg.type is PTR else 0 for arg in arguments]
-        if is_plain_call(call) and isinstance(callee, Function) and callee.blocks:
+        if is_plain_call(call) and isinstance(callee, Function) and callee.is_final:
             for param, objects in zip(callee.params, targets, strict=True):
                 self._grow(self._passed, param, objects)
         elif (known := library_function(call)) is None:
@@ -169,9 +171,10 @@ class PointsTo:
         elif library_name(call) in ("memcpy", "memmove"):
             self._store(targets[0], self.contents(targets[1]))
         elif library_name(call) != "free":
-            for index, objects in enumerate(targets):
-                self._read_as_data |= objects if known.use_of(index) in "rb" else 0
-                self._write_data(objects if known.use_of(index) in "wb" else 0)
+            for index in known.read:
+                self._read_as_data |= targets[index]
+            for index in known.written:
+                self._write_data(targets[index])
 
 
 def is_plain_call(call: Instr) -> bool:
@@ -197,6 +200,7 @@ class MemoryCode:
             for instr in block.phis + block.instrs
             if (instr.args and instr.args[0].type is PTR)
             or (instr.dest is not None and instr.dest.type is PTR)
+            or instr.op is ops.PRINT
         ]
         self.with_effects = [i for block in order for i in block.instrs[:-1] if i.op.effect or i.op.loads]
 

@@ -20,6 +20,10 @@ def clone_module(module: Module) -> Module:
         retarget_relocations(variable, symbols)
     for name, function in module.functions.items():
         copy_definition(function, twin.functions[name], symbols)
+    for symbol in module.symbols():
+        if symbol.alias_of:
+            symbols[symbol].alias_of = symbol.alias_of._replace(symbol=symbols[symbol.alias_of.symbol])
+    twin.hooks = [hook._replace(function=twin.functions[hook.function.name]) for hook in module.hooks]
     return twin
 
 
@@ -33,7 +37,7 @@ def clone_global(variable: Global) -> Global:
         internal=variable.internal,
         external=variable.external,
     )
-    twin.relocations = dict(variable.relocations)
+    twin.relocations, twin.traits = dict(variable.relocations), variable.traits
     return twin
 
 
@@ -46,7 +50,7 @@ def retarget_relocations(variable: Global, symbols: Mapping[Value, Symbol]) -> N
 
 def copy_definition(original: Function, twin: Function, values: Mapping[Value, Value]) -> None:
     """Gives `twin` the body of `original`, with operands mapped through `values`."""
-    twin.internal, twin.form = original.internal, original.form
+    twin.internal, twin.traits, twin.form = original.internal, original.traits, original.form
     twin.source, twin.imported = original.source, original.imported
     twin.params, twin.slots = list(original.params), list(original.slots)
     twin.param_styles = dict(original.param_styles)

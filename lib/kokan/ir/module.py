@@ -13,8 +13,8 @@ from typing import Any, Final, NamedTuple, TypeAlias
 
 from kokan.ir import ops
 from kokan.ir.ops import Op
-from kokan.ir.types import Layout, Record, Signature, Type
-from kokan.ir.values import Global, Slot, Symbol, Value, Var
+from kokan.ir.types import I8, I32, PTR, Array, Layout, Record, Signature, Type
+from kokan.ir.values import Global, Relocation, Slot, Symbol, Trait, Value, Var
 
 
 class Form(Enum):
@@ -188,6 +188,10 @@ class Function(Symbol):
         self.block_names = Names()
 
     @property
+    def is_defined(self) -> bool:
+        return bool(self.blocks)
+
+    @property
     def entry(self) -> Block:
         return self.blocks[0]
 
@@ -222,15 +226,75 @@ class Function(Symbol):
         return f"{self.source}:{instr.position.line}:{instr.position.column}"
 
 
+def new_alias(name: str, target: Relocation, traits: frozenset[Trait]) -> Symbol:
+    alias: Symbol
+    if isinstance(target.symbol, Function):
+        alias = Function(name, target.symbol.signature)
+    else:
+        alias = Global(name, Array(0, I8), external=True)
+    alias.alias_of, alias.traits = target, traits
+    return alias
+
+
+class Moment(Enum):
+    START = "constructor"
+    EXIT = "destructor"
+
+
+LOWEST_PRIORITY: Final = 65535
+C_MAIN_PARAMETERS: Final = (I32, PTR, PTR)  # argc, argv and envp
+
+
+class Hook(NamedTuple):
+    """Constructors run in order of priority, the smallest number first; destructors in reverse."""
+
+    moment: Moment
+    function: Function
+    priority: int = LOWEST_PRIORITY
+
+
+def takes_c_arguments(function: Function) -> bool:
+    """Whether its parameters are the first few of argc, argv and envp."""
+    params = function.signature.params
+    return params == C_MAIN_PARAMETERS[: len(params)]
+
+
 class Module:
     """Globals and functions share one namespace."""
 
-    __slots__ = ("functions", "globals", "records")
+    __slots__ = ("functions", "globals", "hooks", "records")
 
     def __init__(self) -> None:
         self.records: dict[str, Record] = {}
         self.globals: dict[str, Global] = {}
         self.functions: dict[str, Function] = {}
+        self.hooks: list[Hook] = []
+
+    def symbols(self) -> list[Symbol]:
+        return [*self.globals.values(), *self.functions.values()]
+
+    def symbol(self, name: str) -> Symbol | None:
+        return self.functions.get(name) or self.globals.get(name)
+
+    def add(self, symbol: Symbol) -> None:
+        if isinstance(symbol, Function):
+            self.functions[symbol.name] = symbol
+        elif isinstance(symbol, Global):
+            self.globals[symbol.name] = symbol
+
+    def remove(self, symbol: Symbol) -> None:
+        del (self.functions if isinstance(symbol, Function) else self.globals)[symbol.name]
+
+    def rename(self, symbol: Symbol, name: str) -> None:
+        self.remove(symbol)
+        symbol.name = name
+        self.add(symbol)
+
+    def named_outside_code(self) -> list[Symbol]:
+        """The symbols whose addresses are in initialisers, hooks and aliases."""
+        named = [r.symbol for variable in self.globals.values() for r in variable.relocations.values()]
+        named += [hook.function for hook in self.hooks]
+        return named + [symbol.alias_of.symbol for symbol in self.symbols() if symbol.alias_of]
 
     def definitions(self) -> list[Function]:
         return [function for function in self.functions.values() if function.blocks]

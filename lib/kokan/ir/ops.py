@@ -32,6 +32,7 @@ class Op:
     traps: it computes, but some operands make it trap
     loads, stores: it reads or writes the memory at one address, and is not volatile
     effect: it must happen even if its result is unused (for a call, unless the callee is known)
+    opaque: it may run other code, so what it does to memory is a question for the alias analysis
     private: it belongs to a back end, and the IR's text cannot spell it
     """
 
@@ -43,6 +44,7 @@ class Op:
         "kind",
         "loads",
         "name",
+        "opaque",
         "stores",
         "terminates",
         "traps",
@@ -59,7 +61,8 @@ class Op:
         self.traps = has("traps")
         self.loads = has("loads")
         self.stores = has("stores")
-        self.effect = has("effect") or self.stores or self.terminates
+        self.opaque = has("opaque")
+        self.effect = has("effect") or self.opaque or self.stores or self.terminates
         if not has("private"):
             OPS[name] = self
 
@@ -158,16 +161,16 @@ ALLOCA: Final = Op("alloca", properties="effect")  # i64 size in bytes
 STACKSAVE: Final = Op("stacksave", properties="effect")
 STACKRESTORE: Final = Op("stackrestore", properties="effect")  # what stacksave gave
 
-CALL: Final = Op("call", properties="effect")  # callee, arguments; attr: the Signature
-PRINT: Final = Op("print", properties="effect")  # values; attr: a tuple of PrintItem
-READ: Final = Op("read", properties="effect")
+CALL: Final = Op("call", properties="opaque")  # callee, arguments; attr: the Signature
+PRINT: Final = Op("print", properties="opaque")  # values; attr: a tuple of PrintItem
+READ: Final = Op("read", properties="opaque")
 
 JUMP: Final = Op("jump", Kind.TERMINATOR)  # written `br`; blocks: the target
 BRANCH: Final = Op("br", Kind.TERMINATOR)  # condition; blocks: if true, if false
 # value; attr: a tuple of each case's bits; blocks: the default, then each case's target
 SWITCH: Final = Op("switch", Kind.TERMINATOR)
 RET: Final = Op("ret", Kind.TERMINATOR)  # the result, if there is one
-UNREACHABLE: Final = Op("unreachable", Kind.TERMINATOR)
+UNREACHABLE: Final = Op("unreachable", Kind.TERMINATOR)  # attr: the bytes of the trap's reason, or None
 
 
 def _both_ways(*pairs: tuple[Op, Op]) -> dict[Op, Op]:

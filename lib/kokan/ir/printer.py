@@ -7,18 +7,21 @@ from collections.abc import Callable
 from typing import Final
 
 from kokan.ir import ops, semantics
-from kokan.ir.module import Block, Form, Function, Instr, Module, Style
+from kokan.ir.module import LOWEST_PRIORITY, Block, Form, Function, Hook, Instr, Module, Style
 from kokan.ir.ops import Kind, Op
 from kokan.ir.types import I8, I64, Array, Layout, Record, Signature, Struct, Type
-from kokan.ir.values import Global, Value, const_from_bits
+from kokan.ir.values import Global, Relocation, Symbol, Trait, Value, const_from_bits
 from kokan.support.files import encode
 
 
 def format_module(module: Module) -> str:
-    declarations = [function for function in module.functions.values() if not function.blocks]
+    variables = [variable for variable in module.globals.values() if not variable.alias_of]
+    declarations = [f for f in module.functions.values() if not (f.blocks or f.alias_of)]
+    aliases = [format_alias(symbol, symbol.alias_of) for symbol in module.symbols() if symbol.alias_of]
     paragraphs = [
         "\n".join(map(format_record, module.records.values())),
-        "\n".join(map(format_global, module.globals.values())),
+        "\n".join(map(format_global, variables)),
+        "\n".join([*aliases, *map(format_hook, module.hooks)]),
         "\n".join(map(format_function, declarations)),
         *map(format_function, module.definitions()),
     ]
@@ -42,8 +45,25 @@ def format_string(data: bytes) -> str:
     return f'"{"".join(plain)}"'
 
 
+def format_traits(symbol: Symbol) -> str:
+    return "".join(f"{trait.value} " for trait in Trait if trait in symbol.traits)
+
+
+def _address(symbol: Symbol, addend: int) -> str:
+    return f"{symbol} + {addend}" if addend else str(symbol)
+
+
+def format_alias(symbol: Symbol, target: Relocation) -> str:
+    return f"{symbol} = {format_traits(symbol)}alias {_address(*target)}"
+
+
+def format_hook(hook: Hook) -> str:
+    priority = f", {hook.priority}" if hook.priority != LOWEST_PRIORITY else ""
+    return f"{hook.moment.value} {hook.function}{priority}"
+
+
 def format_global(variable: Global) -> str:
-    linkage = "internal " * variable.internal + "external " * variable.external
+    linkage = "internal " * variable.internal + "external " * variable.external + format_traits(variable)
     text = f"{variable} = {linkage}{'constant' if variable.constant else 'global'} {variable.layout}"
     initialiser = _Initialiser(variable)
     if not initialiser.is_zero(0, variable.layout.size):
@@ -75,8 +95,7 @@ class _Initialiser:
         variable = self.variable
         if isinstance(layout, Type):
             if offset in variable.relocations:
-                symbol, addend = variable.relocations[offset]
-                return f"{symbol} + {addend}" if addend else str(symbol)
+                return _address(*variable.relocations[offset])
             bits = variable.initial_bits(offset, layout.size) & layout.mask
             return str(const_from_bits(layout, bits))
         extent = self._extent(offset, layout.size)
@@ -108,7 +127,7 @@ class _Initialiser:
 
 
 def format_function(function: Function) -> str:
-    result = function.signature.result or "void"
+    result = f"{format_traits(function)}{function.signature.result or 'void'}"
     if not function.blocks:
         return f"declare {result} {function}{_parameter_types(function.signature)}"
     params = ", ".join(
@@ -242,5 +261,5 @@ _FORMATS: Final[dict[Op, Callable[[Instr], str]]] = {
     ops.BRANCH: lambda i: f"br {i.args[0]!r}, {i.blocks[0].name}, {i.blocks[1].name}",
     ops.SWITCH: _switch,
     ops.RET: lambda i: _unary(i) if i.args else "ret void",
-    ops.UNREACHABLE: lambda i: "unreachable",
+    ops.UNREACHABLE: lambda i: f"unreachable {format_string(i.attr)}" if i.attr else "unreachable",
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from enum import Enum
 from typing import Any, Final, NamedTuple
 
 from kokan.ir import floats
@@ -86,15 +87,40 @@ class Slot(Value):
         return "%" + self.name
 
 
-class Symbol(Value):
-    """The address of a global or a function. No other module can name an `internal` one."""
+class Trait(Enum):
+    """A word before a symbol's type, as in `define weak i32 @f()`."""
 
-    __slots__ = ("internal", "name")
+    WEAK = "weak"  # another module's definition may take the place of this one
+    COMMON = "common"  # likewise, and among several such globals the largest wins
+    HIDDEN = "hidden"  # a shared library does not export it
+    PROTECTED = "protected"  # a shared library exports it, but always uses its own
+    NOBUILTIN = "nobuiltin"  # whatever its name, it is not taken for the C library's function
+
+
+class Symbol(Value):
+    """The address of a global or a function. No other module can name an `internal` one.
+
+    An alias is a further name for a place in this module. To a pass it is a declaration.
+    """
+
+    __slots__ = ("alias_of", "internal", "name", "traits")
 
     def __init__(self, name: str, internal: bool) -> None:
         self.name = name
         self.type = PTR
         self.internal = internal
+        self.traits: frozenset[Trait] = frozenset()
+        self.alias_of: Relocation | None = None
+
+    @property
+    def is_defined(self) -> bool:
+        raise NotImplementedError
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the definition here is sure to be the one that runs."""
+        traits = self.traits
+        return self.is_defined and not (traits and (Trait.WEAK in traits or Trait.COMMON in traits))
 
     def __repr__(self) -> str:
         return "@" + self.name
@@ -109,7 +135,7 @@ class Global(Symbol):
     """Static memory.
 
     It starts as `data` and then zeros. `relocations` maps the offset of a `ptr` in the layout to
-    the address that it holds. An `external` global lives in the C library and has no contents here.
+    the address that it holds. An `external` global lives in another module and has no contents here.
     """
 
     __slots__ = ("align", "constant", "data", "external", "layout", "relocations")
@@ -132,6 +158,15 @@ class Global(Symbol):
         self.constant = constant
         self.external = external
         self.relocations: dict[int, Relocation] = {}
+
+    @property
+    def is_defined(self) -> bool:
+        return not self.external
+
+    @property
+    def is_known_constant(self) -> bool:
+        """Whether it always holds what its initialiser says."""
+        return self.constant and self.is_final
 
     def initial_bits(self, offset: int, size: int) -> int:
         return int.from_bytes(self.data[offset : offset + size], "little")

@@ -10,6 +10,7 @@ from kokan.ir.values import TRUE, Const, Value, const
 from kokan.runtime import PREFIX
 from kokan.runtime.linking import Runtime
 from kokan.support.errors import KokanError
+from kokan.support.files import decode
 
 _C_MAIN = Signature(I32, (I32, PTR))
 _USAGE_STATUS = 2
@@ -27,7 +28,7 @@ def lower_to_helpers(runtime: Runtime, *, check_divisors: bool = False) -> None:
                     continue
                 if op is ops.UNREACHABLE:
                     build.like(instr)
-                    trap_if(runtime, build, TRUE, instr, "reached 'unreachable'")
+                    trap_if(runtime, build, TRUE, instr, decode(instr.attr or b"reached 'unreachable'"))
                 elif check_divisors and op.traps and not _is_nonzero(instr.args[1]):
                     build.like(instr)
                     zero = build.binary(ops.EQ, instr.args[1], 0)

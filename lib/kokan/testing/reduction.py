@@ -123,9 +123,9 @@ def _sweep(module: Module) -> None:
         zero_unassigned_variables(function)
         used = {arg for instr in function.instructions() for arg in instr.args}
         function.slots = [slot for slot in function.slots if slot in used]
-        function.internal = function.name != "main"
+        function.internal, function.traits = function.name != "main", frozenset()
     for variable in module.globals.values():
-        variable.internal = not variable.external
+        variable.internal, variable.traits = not variable.external, frozenset()
     drop_unreferenced(module)
     fields = {instr.attr.record for _, _, instr in _sites(module) if isinstance(instr.attr, Field)}
     slots = [slot for function in module.definitions() for slot in function.slots]

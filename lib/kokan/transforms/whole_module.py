@@ -42,15 +42,16 @@ def whole_module(module: Module, context: ModuleContext) -> Changed:
 
 
 def drop_unreferenced(module: Module) -> bool:
-    symbols: list[Symbol] = [*module.globals.values(), *module.functions.values()]
-    references: dict[Symbol | None, list[Symbol | None]] = {None: []}
+    symbols = module.symbols()
+    references: dict[Symbol | None, list[Symbol | None]] = {None: [hook.function for hook in module.hooks]}
     for symbol in symbols:
-        if isinstance(symbol, Global):
+        if symbol.alias_of:
+            references[symbol] = [symbol.alias_of.symbol]
+        elif isinstance(symbol, Global):
             references[symbol] = [relocation.symbol for relocation in symbol.relocations.values()]
         elif isinstance(symbol, Function):
             references[symbol] = [a for i in symbol.instructions() for a in i.args if isinstance(a, Symbol)]
-        imported = symbol.external if isinstance(symbol, Global) else not module.functions[symbol.name].blocks
-        if symbol.name == "main" or not (symbol.internal or imported):
+        if symbol.name == "main" or symbol.alias_of or (symbol.is_defined and not symbol.internal):
             references[None].append(symbol)
     kept = set(depth_first(None, references)[0])
     module.globals = {name: symbol for name, symbol in module.globals.items() if symbol in kept}

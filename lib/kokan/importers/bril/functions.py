@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable
 from typing import Final, NamedTuple
 
@@ -41,6 +42,7 @@ _REFUSED: Final = {
     **dict.fromkeys(("speculate", "commit", "guard"), "speculation"),
     **dict.fromkeys(("getmbr", "isnull"), "struct"),
 }
+_SURROGATES: Final = range(0xD800, 0xE000)
 _TERMINATORS: Final = ("jmp", "br", "ret")
 
 
@@ -225,6 +227,8 @@ class _Translator:
         if known := _BINARY.get(instr.op) or _CASTS.get(instr.op):
             op, operand, result = known
             args = self._operands(*[operand] * (1 + (instr.op in _BINARY)))
+            if instr.op == "int2char":
+                self._require_code_point(args[0])
             self.build.assign(self._result(result), op, *args)
         elif instr.op in _EFFECTS and instr.dest is not None:
             raise self._error(f"{instr.op} has no result to assign")
@@ -233,6 +237,22 @@ class _Translator:
         else:
             hint = did_you_mean(instr.op, [*_BINARY, *_CASTS, *_VALUES, *_EFFECTS])
             raise self._error(f"unknown Bril operation '{instr.op}'{hint}")
+
+    def _trap_if(self, failed: Value, reason: bytes) -> None:
+        build = self.build
+        trap, onward = self.function.new_block("error"), self.function.new_block("checked")
+        build.branch(failed, trap, onward)
+        build.enter(trap)
+        build.do(ops.UNREACHABLE, attr=reason)
+        build.enter(onward)
+
+    def _require_code_point(self, number: Value) -> None:
+        """The xor moves the surrogates to the bottom of the range, so that one test rules out both."""
+        build = self.build
+        build.hint = "code"
+        moved = build.binary(ops.SUB, build.binary(ops.XOR, number, _SURROGATES.start), len(_SURROGATES))
+        invalid = build.binary(ops.UGT, moved, sys.maxunicode - len(_SURROGATES))
+        self._trap_if(invalid, b"int2char of a number that is no Unicode code point")
 
     def _const(self, instr: BrilInstr) -> None:
         dest, value = self._result(), instr.value
@@ -293,6 +313,8 @@ class _Translator:
     def _alloc(self, instr: BrilInstr) -> None:
         (count,) = self._operands("int")
         dest, malloc = self._result(), self._library("malloc", Signature(PTR, (I64,)))
+        self.build.hint = "empty"
+        self._trap_if(self.build.binary(ops.SLT, count, 1), b"alloc of a count below one")
         self.build.hint = "bytes"
         size = self.build.binary(ops.MUL, count, self._size(self._pointee(instr.type)))
         self.build.assign(dest, ops.CALL, malloc, size, attr=malloc.signature)

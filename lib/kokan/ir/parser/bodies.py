@@ -317,6 +317,9 @@ class BodyParser:
             targets.append(self._target())
         return Instr(op, None, [value], tuple(cases), targets), None
 
+    def _unreachable(self, op: Op) -> Parsed:
+        return Instr(op, None, [], None if self._at_end() else self.cursor.string()), None
+
     def _ret(self, op: Op) -> Parsed:
         void = self.cursor.accept("void") or self._at_end()
         return Instr(op, None, [] if void else [self._typed_operand()]), None
@@ -348,5 +351,5 @@ _PARSERS: Final[dict[Op, Callable[[BodyParser, Op], Parsed]]] = {
     ops.BRANCH: BodyParser._branch,
     ops.SWITCH: BodyParser._switch,
     ops.RET: BodyParser._ret,
-    ops.UNREACHABLE: lambda parser, op: (Instr(op, None, []), None),
+    ops.UNREACHABLE: BodyParser._unreachable,
 }

@@ -76,11 +76,17 @@ def parse_field(cursor: Cursor, module: Module) -> Field:
 
 def parse_symbol(cursor: Cursor, module: Module) -> Symbol:
     name = cursor.name("@", "a global or a function")
-    symbol = module.functions.get(name) or module.globals.get(name)
+    symbol = module.symbol(name)
     if symbol is None:
         hint = did_you_mean(name, [*module.functions, *module.globals])
         raise cursor.error(f"@{name} is neither defined nor declared{hint}", back=1)
     return symbol
+
+
+def parse_address(cursor: Cursor, module: Module) -> Relocation:
+    symbol = parse_symbol(cursor, module)
+    addend = cursor.integer(-1 << 63, (1 << 63) - 1, "an offset") if cursor.accept("+") else 0
+    return Relocation(symbol, addend)
 
 
 def _record_named(cursor: Cursor, module: Module, name: str) -> Record:
@@ -146,9 +152,7 @@ class InitialiserParser:
         cursor = self.cursor
         cursor.accept(type.name)
         if type is PTR and cursor.peek()[0] == "@":
-            symbol = parse_symbol(cursor, self.module)
-            addend = cursor.integer(-1 << 63, (1 << 63) - 1, "an offset") if cursor.accept("+") else 0
-            self.variable.relocations[offset] = Relocation(symbol, addend)
+            self.variable.relocations[offset] = parse_address(cursor, self.module)
         else:
             self._write(offset, cursor.constant(type).bits.to_bytes(type.size, "little"))
 

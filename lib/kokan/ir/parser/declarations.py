@@ -6,15 +6,34 @@ import re
 from collections.abc import Callable
 from typing import Final
 
-from kokan.ir.module import Form, Function, Module, Style
+from kokan.ir.module import (
+    LOWEST_PRIORITY,
+    Form,
+    Function,
+    Hook,
+    Module,
+    Moment,
+    Style,
+    new_alias,
+    takes_c_arguments,
+)
 from kokan.ir.parser.bodies import BodyParser, parse_styled_type
-from kokan.ir.parser.data import InitialiserParser, parse_alignment, parse_layout, parse_record
+from kokan.ir.parser.data import (
+    InitialiserParser,
+    parse_address,
+    parse_alignment,
+    parse_layout,
+    parse_record,
+    parse_symbol,
+)
 from kokan.ir.parser.tokens import END, Cursor
 from kokan.ir.types import Signature
-from kokan.ir.values import Global, Var
+from kokan.ir.values import Global, Trait, Var
 from kokan.support import limits
 from kokan.support.files import Source
 
+_TRAITS: Final = {trait.value: trait for trait in Trait}
+_OF_ANY_SYMBOL: Final = (Trait.HIDDEN, Trait.PROTECTED)
 _END_OF_BODY: Final = re.compile(r"\s*(?:\}|define\s.*\()")
 
 
@@ -24,6 +43,7 @@ class ModuleParser:
         self.text_positions = text_positions
         self.module = Module()
         self.second_sweep: list[tuple[int, int, Callable[[], None]]] = []
+        self.aliases: dict[str, tuple[int, int, frozenset[Trait]]] = {}  # with where the target is named
         self.room_for_globals = limits.GLOBAL_BYTES
         self.room_for_data = limits.INITIALISER_BYTES
 
@@ -36,11 +56,16 @@ class ModuleParser:
                 self._declaration()
             elif cursor.accept("record"):
                 self._record()
+            elif cursor.peek() in ("constructor", "destructor"):
+                self._later(self._hook)
             elif cursor.peek()[0] == "@":
                 self._global()
             else:
                 choices = ("define", "declare", "record")
                 raise cursor.expected("'define', 'declare', 'record' or a global", choices)
+        for name, (line, index, traits) in self.aliases.items():
+            cursor.seek(line, index)
+            self._alias(name, traits)
         for line, index, parse_rest in self.second_sweep:
             cursor.seek(line, index)
             parse_rest()
@@ -51,9 +76,39 @@ class ModuleParser:
 
     def _new_symbol(self) -> str:
         name = self.cursor.name("@", "a name that starts with @")
-        if name in self.module.functions or name in self.module.globals:
+        if self.module.symbol(name) or name in self.aliases:
             raise self.cursor.error(f"@{name} is defined twice", back=1)
         return name
+
+    def _traits(self, *allowed: Trait) -> frozenset[Trait]:
+        traits = set()
+        while trait := _TRAITS.get(self.cursor.peek()):
+            if trait not in allowed:
+                raise self.cursor.error(f"'{trait.value}' does not apply to this kind of symbol")
+            traits.add(trait)
+            self.cursor.index += 1
+        if traits.issuperset(_OF_ANY_SYMBOL):
+            raise self.cursor.error("a symbol is 'hidden' or 'protected', not both", back=1)
+        return frozenset(traits)
+
+    def _alias(self, name: str, traits: frozenset[Trait]) -> None:
+        cursor, start = self.cursor, self.cursor.index
+        of_alias = cursor.peek()[1:] in self.aliases
+        target = None if of_alias else parse_address(cursor, self.module)
+        if target is None or not target.symbol.is_defined:
+            raise cursor.error_at(cursor.line, start, "an alias names a definition in its own module")
+        cursor.end_line()
+        self.module.add(new_alias(name, target, traits))
+
+    def _hook(self) -> None:
+        cursor = self.cursor
+        moment = Moment(cursor.name("", "a hook"))
+        function = parse_symbol(cursor, self.module)
+        if not (isinstance(function, Function) and takes_c_arguments(function)):
+            raise cursor.error(f"a {moment.value} is a function of (i32, ptr, ptr), or fewer", back=1)
+        priority = cursor.integer(0, LOWEST_PRIORITY, "a priority") if cursor.accept(",") else LOWEST_PRIORITY
+        self.module.hooks.append(Hook(moment, function, priority))
+        cursor.end_line()
 
     def _record(self) -> None:
         name = self.cursor.name("%", "a name that starts with %")
@@ -66,8 +121,15 @@ class ModuleParser:
         cursor = self.cursor
         name = self._new_symbol()
         cursor.expect("=")
+        if next(word for word in cursor.tokens[cursor.index :] if word not in _TRAITS) == "alias":
+            traits = self._traits(Trait.WEAK, *_OF_ANY_SYMBOL)
+            cursor.expect("alias")
+            self.aliases[name] = cursor.line, cursor.index, traits
+            return
         internal = cursor.accept("internal")
         external = not internal and cursor.accept("external")
+        replaceable = () if external else (Trait.WEAK, Trait.COMMON)
+        traits = self._traits() if internal else self._traits(*replaceable, *_OF_ANY_SYMBOL)
         constant = cursor.accept("constant")
         if not constant:
             cursor.expect("global")
@@ -77,6 +139,7 @@ class ModuleParser:
             limit = limits.GLOBAL_BYTES >> 20
             raise cursor.error(f"the globals together are over the limit of {limit} MiB", back=1)
         variable = Global(name, layout, constant=constant, internal=internal, external=external)
+        variable.traits = traits
         self.module.globals[name] = variable
         self._later(lambda: self._initialiser(variable))
         self._skip_open_brackets()
@@ -99,21 +162,29 @@ class ModuleParser:
                 raise cursor.error("an external global has no initialiser")
             InitialiserParser(cursor, self.module, variable, self.room_for_data).parse()
             self.room_for_data -= len(variable.data)
+        if Trait.COMMON in variable.traits and (
+            variable.constant or any(variable.data) or variable.relocations
+        ):
+            raise cursor.error("a common global is not constant, and starts as zero", back=1)
         variable.align = parse_alignment(cursor) or variable.align
         cursor.end_line()
 
     def _declaration(self) -> None:
+        traits = self._traits(Trait.NOBUILTIN, *_OF_ANY_SYMBOL)
         result = self.cursor.result_type()
         name = self._new_symbol()
         signature = Signature(result, *self.cursor.parameter_types())
         self.module.functions[name] = Function(name, signature)
+        self.module.functions[name].traits = traits
         self.cursor.end_line()
 
     def _definition(self) -> None:
         cursor = self.cursor
         internal = cursor.accept("internal")
+        traits = self._traits() if internal else self._traits(Trait.WEAK, *_OF_ANY_SYMBOL)
         result = cursor.result_type()
         function = Function(self._new_symbol(), Signature(result, ()), internal=internal)
+        function.traits = traits
         self._parameters(function)
         if cursor.accept("ssa"):
             function.form = Form.SSA

@@ -53,7 +53,7 @@ def _split(address: Value, definition: Mapping[Value, Instr]) -> tuple[Value, in
 
 def _constant_contents(load: Instr, definition: Mapping[Value, Instr]) -> Value | None:
     (base, offset), field = _split(load.args[0], definition), load.attr
-    if not isinstance(base, Global) or not base.constant or base.external:
+    if not isinstance(base, Global) or not base.is_known_constant:
         return None
     type: Type = field.word if field else load.result.type
     offset += field.offset if field else 0
