@@ -12,6 +12,7 @@ import mmap
 import os
 import re
 import subprocess
+from functools import partial
 from typing import NamedTuple
 
 import llvmlite.binding as llvm
@@ -19,7 +20,7 @@ import llvmlite.binding as llvm
 import corpus
 import plots
 from harness import in_parallel, mean_ratio, print_table
-from kokan.execution.host import libc
+from kokan.execution.host import call_on_large_stack, libc
 from kokan.execution.process import run_isolated
 from kokan.native.llvm_text import to_llvm
 from kokan.native.objects import compile_object
@@ -79,7 +80,7 @@ def executed_work(text: str, program: corpus.Program) -> int:
     library.import_symbol("work", ctypes.addressof(ctypes.c_char.from_buffer(counter)))
     engine = llvm.create_lljit_compiler(use_jit_link=True)
     code = library.add_current_process().export_symbol("main").link(engine, "program")
-    main = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int, ctypes.c_void_p)(code["main"])
+    main = partial(call_on_large_stack, code["main"])
     if run_isolated(main, program.arguments, capture=True).output != program.expected():
         raise SystemExit(f"{program.name} printed the wrong output")
     return int.from_bytes(counter[:], "little")

@@ -10,9 +10,10 @@ from kokan.codegen.machine.description import load_target, shipped_targets
 from kokan.codegen.options import ALLOCATORS
 from kokan.execution.engines import Invocation
 from kokan.ir.parser import read_module
+from kokan.native.objects import find_linker
 from kokan.pipeline.spec import parse_pipeline
 from kokan.support.files import read_bytes, write_output
-from kokan.testing.differential import INTERPRETER, JIT, Comparison, Engine
+from kokan.testing.differential import EXECUTABLE, INTERPRETER, JIT, Comparison, Engine
 from kokan.testing.reduction import shrink
 from kokan_tools.common import (
     FILE,
@@ -54,7 +55,7 @@ def main(
     timeout: float,
     patience: float,
 ) -> int:
-    """Runs a program before and after a pipeline, on the interpreter, the JIT and each target and allocator.
+    """Runs a program before and after a pipeline, on every engine, as its users would run it.
 
     On a difference it names the first pass or the engine at fault, writes the smallest input that it
     finds to show it, and exits with 1.
@@ -64,6 +65,7 @@ def main(
     engines = [
         INTERPRETER,
         JIT,
+        *([EXECUTABLE] if find_linker() else []),
         *(Engine(a, machine) for machine in machines for a in allocators or ALLOCATORS),
     ]
     module = read_module(file)

@@ -35,7 +35,7 @@ _LLVM_TARGETS = ("llvm", "object", "native")
 @click.option("--check-allocation", is_flag=True, help="Prove the register allocation right.")
 @click.option("--annotate", is_flag=True, help="Explain the interval allocator's choices in comments.")
 @click.option("-O", "level", type=Choice("0123"), help="LLVM's level for object and native.  [default: 2]")
-@click.option("--unchecked", is_flag=True, help="Leave out the guards on division, shifts and conversions.")
+@click.option("--unchecked", is_flag=True, help="Leave out the guards that give LLVM Kokan's meaning.")
 def main(
     file: str,
     output: str,
@@ -68,7 +68,7 @@ def main(
 
 def _through_llvm(file: str, output: str, target: str, level: int, unchecked: bool) -> None:
     from kokan.native.llvm_text import to_llvm
-    from kokan.runtime.lowering import require_main
+    from kokan.runtime.start_up import require_main
 
     if target == "object" and output == "-" and sys.stdout.isatty():
         raise UsageError("an object file is not for a terminal; name one with -o")

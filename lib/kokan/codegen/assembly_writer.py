@@ -10,7 +10,7 @@ from kokan.codegen.machine.instruction_set import PLACEHOLDER
 from kokan.codegen.machine.target import Immediate, Leaf, Register, Target
 from kokan.ir import ops
 from kokan.ir.module import Function, Instr, Module, Style
-from kokan.ir.printer import format_global, format_record, format_string
+from kokan.ir.printer import format_global, format_hook, format_record, format_string
 from kokan.ir.types import Field
 from kokan.ir.values import const_from_bits
 from kokan.support.files import encode
@@ -23,6 +23,7 @@ def write_assembly(module: Module, target: Target, compiled: Mapping[Function, l
     lines += [f".pin      @{name}, {register}" for name, register in target.pinned.items()]
     lines += [f".data     {format_record(record)}" for record in module.records.values()]
     lines += [f".data     {format_global(variable)}" for variable in module.globals.values()]
+    lines += [f".data     {format_hook(hook)}" for hook in module.hooks]
     lines += [f".extern   {_heading(f)}" for f in module.functions.values() if not f.blocks]
     for function in module.definitions():
         lines += ["", f".function {_heading(function)}"]

@@ -42,6 +42,7 @@ from kokan.ir.types import INT_TYPES
 from kokan.ir.values import Value
 from kokan.runtime.linking import Runtime, referenced_symbols
 from kokan.runtime.lowering import lower_to_helpers
+from kokan.runtime.whole_program import settle_symbols
 from kokan.support.errors import KokanError, UsageError, did_you_mean
 from kokan.support.graphs import strong_components
 from kokan.support.terminal import progress
@@ -69,6 +70,7 @@ def compile_module(module: Module, target: Target, options: Options) -> Compiled
         )
     runtime = Runtime(clone_module(module))
     module = runtime.module
+    settle_symbols(module)
     lower_to_helpers(runtime)
     analyses, stack = ModuleAnalyses(module), DynamicStack(runtime)
     for function in module.definitions():

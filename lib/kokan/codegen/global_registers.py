@@ -32,7 +32,7 @@ class ScalarGlobals:
         self.types: dict[Value, Type] = {
             g: g.layout for g in module.globals.values() if isinstance(g.layout, Type) and not g.external
         }
-        named: set[Value] = {r.symbol for g in module.globals.values() for r in g.relocations.values()}
+        named: set[Value] = set(module.named_outside_code())
         self._reads: dict[Value | None, set[Value]] = {None: set()}  # None stands for unknown code
         self._writes: dict[Value | None, set[Value]] = {None: set()}
         callees: dict[Value | None, list[Value | None]] = {}

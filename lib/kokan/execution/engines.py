@@ -1,20 +1,33 @@
-"""Runs a module on the JIT or the interpreter."""
+"""Runs a module on the JIT or the interpreter, or as an executable."""
 
 from __future__ import annotations
 
+import os
+import tempfile
 from collections.abc import Sequence
+from contextlib import closing
 from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 
 from kokan.analysis.profile import Profile
-from kokan.execution.host import define_atexit, resolve_imports
+from kokan.execution.child import Entry
+from kokan.execution.host import call_on_large_stack, resolve_imports
+from kokan.execution.interpreter import interpret
+from kokan.execution.interpreter.gates import Gates
 from kokan.execution.meter import Counts, Meter
 from kokan.execution.operation_counts import OPERATIONS, EdgeMeter, meter_operations
 from kokan.execution.process import Exit, run_isolated
 from kokan.ir.clone import clone_module
 from kokan.ir.module import Module
+from kokan.native.jit import NativeCode
+from kokan.native.llvm_function import Guards
+from kokan.native.llvm_text import to_llvm
+from kokan.native.objects import DEFAULT_LEVEL, compile_object, link_executable
 from kokan.runtime.linking import Runtime
-from kokan.runtime.lowering import add_c_main, lower_to_helpers
+from kokan.runtime.lowering import lower_to_helpers
+from kokan.runtime.start_up import ENTRY, add_entry, require_main
+from kokan.runtime.whole_program import settle_symbols, supply_static_library
+from kokan.support.files import write_output
 
 Engine: TypeAlias = Literal["jit", "interp"]
 
@@ -51,6 +64,7 @@ def run_module(module: Module, invocation: Invocation, *, profile: bool = False)
         meter_operations(runtime.module, meter)
     if edges:
         edges.install(meter)
+    settle_symbols(runtime.module)
     return Outcome(
         *launch(runtime, meter, invocation),
         counts=meter.counts(OPERATIONS) if invocation.counting else None,
@@ -58,32 +72,43 @@ def run_module(module: Module, invocation: Invocation, *, profile: bool = False)
     )
 
 
-def launch(runtime: Runtime, meter: Meter, invocation: Invocation) -> Exit:
+def launch(runtime: Runtime, meter: Meter, invocation: Invocation, guards: Guards = Guards.ALL) -> Exit:
     """Completes the runtime's module and runs it."""
     module, native = runtime.module, invocation.engine == "jit"
-    add_c_main(runtime)
-    define_atexit(module)
+    add_entry(runtime)
+    supply_static_library(runtime)
     lower_to_helpers(runtime, check_divisors=native)
     runtime.link()
     imports = resolve_imports(module, meter.allocate())
-    run = partial(
-        run_isolated,
-        arguments=invocation.arguments,
-        capture=invocation.capture,
-        stdin=invocation.stdin,
-        seconds=invocation.time_limit,
-    )
-    if not native:
-        from kokan.execution.interpreter import Interpreter
+    entry: Entry
+    if native:
+        for function in module.definitions():
+            function.internal = function.name != ENTRY
+        code = NativeCode(runtime, imports, _jit_level(module, invocation), guards)
+        entry = partial(call_on_large_stack, code.address(ENTRY))
+    else:
+        gates = Gates(module)
+        code, entry = gates.code, partial(interpret, module, imports, gates)
+    with closing(code):
+        return _isolated(entry, invocation)
 
-        return run(lambda argc, argv: Interpreter(module, imports).run_main(argc, argv))
 
-    from kokan.native.jit import NativeProgram
+def _isolated(entry: Entry, invocation: Invocation) -> Exit:
+    arguments, capture, stdin = invocation.arguments, invocation.capture, invocation.stdin
+    return run_isolated(entry, arguments, capture=capture, stdin=stdin, seconds=invocation.time_limit)
 
+
+def _jit_level(module: Module, invocation: Invocation) -> int:
+    if invocation.jit_level is not None:
+        return invocation.jit_level
     size = sum(len(block.instrs) for function in module.definitions() for block in function.blocks)
-    level = int(size <= _LARGEST_TO_OPTIMISE) if invocation.jit_level is None else invocation.jit_level
-    program = NativeProgram(runtime, imports, level)
-    try:
-        return run(program)
-    finally:
-        program.close()
+    return int(size <= _LARGEST_TO_OPTIMISE)
+
+
+def run_executable(module: Module, invocation: Invocation) -> Outcome:
+    """Runs what `kokan-llc --target native` writes."""
+    require_main(module)
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, "program")
+        write_output(path, link_executable(compile_object(to_llvm(module), DEFAULT_LEVEL)), executable=True)
+        return Outcome(*_isolated(lambda *_: os.execv(path, ["program", *invocation.arguments]), invocation))

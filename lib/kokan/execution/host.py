@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import ctypes
+import mmap
 from collections.abc import Mapping
 from functools import cache
 
-from kokan.ir import ops
-from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Module
-from kokan.ir.types import I32, PTR, Signature
-from kokan.ir.values import NULL, Global
+from kokan.ir.module import Module
 from kokan.runtime.linking import referenced_symbols
+from kokan.support import limits
 from kokan.support.errors import KokanError
 
 
@@ -31,10 +29,9 @@ def host_address(name: str) -> int | None:
 def resolve_imports(module: Module, provided: Mapping[str, int]) -> dict[str, int]:
     """The address of everything that the module uses and does not define."""
     used = [symbol for function in module.definitions() for symbol in referenced_symbols(function)]
-    used += [r.symbol for variable in module.globals.values() for r in variable.relocations.values()]
     addresses = {}
-    for symbol in used:
-        if symbol.external if isinstance(symbol, Global) else not module.functions[symbol.name].blocks:
+    for symbol in used + module.named_outside_code():
+        if not symbol.is_defined:
             address = provided.get(symbol.name) or host_address(symbol.name)
             if address is None:
                 raise KokanError(f"{symbol} is not defined, and the C library does not have it")
@@ -42,14 +39,31 @@ def resolve_imports(module: Module, provided: Mapping[str, int]) -> dict[str, in
     return addresses
 
 
-def define_atexit(module: Module) -> None:
-    """glibc keeps `atexit` out of its shared library; it is a call of `__cxa_atexit`."""
-    function = module.functions.get("atexit")
-    if function is None or function.blocks or function.signature != Signature(I32, (PTR,)):
-        return
-    signature = Signature(I32, (PTR, PTR, PTR))
-    register = module.functions.setdefault("__cxa_atexit", Function("__cxa_atexit", signature))
-    function.params, function.internal = [function.new_var("handler", PTR)], True
-    build = Builder(function)
-    build.enter(function.new_block("entry"))
-    build.do(ops.RET, build.call(register, function.params[0], NULL, NULL, signature=signature).result)
+class StackArea(ctypes.Structure):
+    """C's `stack_t`."""
+
+    _fields_ = (("base", ctypes.c_void_p), ("flags", ctypes.c_int), ("size", ctypes.c_size_t))
+
+
+class _Context(ctypes.Structure):
+    """C's `ucontext_t`, with more than enough room for the registers."""
+
+    _fields_ = (
+        ("flags", ctypes.c_ulong),
+        ("link", ctypes.c_void_p),
+        ("stack", StackArea),
+        ("registers", ctypes.c_char * 8192),
+    )
+
+
+def call_on_large_stack(function: int, *arguments: int) -> None:
+    """A new thread would bring a large stack too, but signals go to the first one."""
+    memory = mmap.mmap(-1, limits.STACK_BYTES, flags=mmap.MAP_PRIVATE)
+    base = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+    libc().mprotect(ctypes.c_void_p(base), ctypes.c_size_t(mmap.PAGESIZE), 0)  # so that an overflow faults
+    here, there = _Context(), _Context()
+    libc().getcontext(ctypes.byref(there))
+    there.link, there.stack = ctypes.addressof(here), StackArea(base, 0, len(memory))
+    words = map(ctypes.c_void_p, arguments)
+    libc().makecontext(ctypes.byref(there), ctypes.c_void_p(function), len(arguments), *words)
+    libc().swapcontext(ctypes.byref(here), ctypes.byref(there))

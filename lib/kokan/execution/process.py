@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import ctypes
+import fcntl
 import os
 import select
 import signal
 import sys
 import tempfile
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import IO, NamedTuple, NoReturn
+from typing import IO, Final, NamedTuple
 
-from kokan.execution.host import host_address, libc
+from kokan.execution.child import FAULTS, STOP, Entry, become_program
 from kokan.runtime import TRAP_STATUS
-from kokan.support import limits
-from kokan.support.files import encode
 
-_FATAL = (signal.SIGSEGV, signal.SIGBUS, signal.SIGILL, signal.SIGFPE, signal.SIGABRT, signal.SIGTERM)
-_SA_ONSTACK, _SA_RESETHAND = 0x08000000, 0x80000000
-_PR_SET_PDEATHSIG = 1
-_SECONDS_TO_FLUSH = 0.1
+_SECONDS_TO_FLUSH: Final = 0.1
+_OUT_OF_THE_WAY: Final = 200  # a descriptor that the program is unlikely to want
+_SIGNALLED: Final = 128  # a shell adds the signal's number to this
 
 
 class Exit(NamedTuple):
@@ -32,15 +28,8 @@ class Exit(NamedTuple):
     errors: bytes = b""
 
 
-def trap(message: str) -> NoReturn:
-    """Ends the child as the run-time helper `fail` does."""
-    libc().fflush(None)
-    os.write(2, encode(message + "\n"))
-    os._exit(TRAP_STATUS)
-
-
 def run_isolated(
-    main: Callable[[int, int], int],
+    entry: Entry,
     arguments: Sequence[str],
     *,
     capture: bool = False,
@@ -61,9 +50,10 @@ def run_isolated(
         stack.callback(os.close, alive)
         child = os.fork()
         if child == 0:
-            _child(main, arguments, streams)
+            lifeline = fcntl.fcntl(held_by_child, fcntl.F_DUPFD, _OUT_OF_THE_WAY)
+            become_program(entry, arguments, {n: file.fileno() for n, file in streams.items()}, lifeline)
         os.close(held_by_child)
-        status, complaint = _supervise(child, alive, seconds)
+        status, complaint = _supervise(child, alive, seconds, capture)
         if complaint:
             os.write(streams[2].fileno() if capture else 2, f"error: {complaint}\n".encode())
         return Exit(status, *(_contents(streams[n]) for n in (1, 2) if capture))
@@ -74,13 +64,13 @@ def _contents(stream: IO[bytes]) -> bytes:
     return stream.read()
 
 
-def _supervise(child: int, alive: int, seconds: float | None) -> tuple[int, str | None]:
+def _supervise(child: int, alive: int, seconds: float | None, capture: bool) -> tuple[int, str | None]:
     finished = False
     try:
         finished = bool(select.select([alive], [], [], seconds)[0])
     finally:
         if not finished:  # out of time, or interrupted
-            os.kill(child, signal.SIGTERM)
+            os.kill(child, STOP)
             select.select([alive], [], [], _SECONDS_TO_FLUSH)
             os.kill(child, signal.SIGKILL)
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
@@ -88,61 +78,16 @@ def _supervise(child: int, alive: int, seconds: float | None) -> tuple[int, str 
         return TRAP_STATUS, f"the program exceeded the time limit of {seconds:g} s"
     if status >= 0:
         return status, None
-    if -status == signal.SIGPIPE:
+    if -status == signal.SIGPIPE and not capture and _nobody_reads_output():
         raise BrokenPipeError
     if -status in (signal.SIGSEGV, signal.SIGBUS):
         return TRAP_STATUS, "the program crashed: a bad memory access or a stack overflow"
-    return TRAP_STATUS, f"the program crashed: {signal.strsignal(-status)}"
+    if -status in FAULTS:
+        return TRAP_STATUS, f"the program crashed: {signal.strsignal(-status)}"
+    return _SIGNALLED - status, f"a signal ended the program: {signal.strsignal(-status)}"
 
 
-def _child(
-    main: Callable[[int, int], int], arguments: Sequence[str], streams: dict[int, IO[bytes]]
-) -> NoReturn:
-    def run() -> None:
-        _signal_stack = _flush_on_fatal_signals()
-        words = [os.fsencode(word) for word in ("program", *arguments)]
-        argv = (ctypes.c_char_p * (len(words) + 2))(*words)  # then a null and an empty environment
-        try:
-            libc().exit(main(len(words), ctypes.addressof(argv)) & 0xFF)
-        except MemoryError:
-            trap("error: out of memory")
-
-    try:
-        libc().prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and stops us
-        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-        for descriptor, stream in streams.items():
-            os.dup2(stream.fileno(), descriptor)
-        threading.stack_size(limits.STACK_BYTES)
-        thread = threading.Thread(target=run)
-        thread.start()
-        thread.join()
-    finally:
-        trap("error: the engine could not run the program")
-
-
-class _SignalStack(ctypes.Structure):
-    _fields_ = (("base", ctypes.c_void_p), ("flags", ctypes.c_int), ("size", ctypes.c_size_t))
-
-
-class _SignalAction(ctypes.Structure):
-    _fields_ = (
-        ("handler", ctypes.c_void_p),
-        ("mask", ctypes.c_char * 128),
-        ("flags", ctypes.c_uint),
-        ("restorer", ctypes.c_void_p),
-    )
-
-
-def _flush_on_fatal_signals() -> object:
-    """Keeps the output printed so far, and returns memory that must stay allocated.
-
-    Python cannot run in a handler, so the handler is C's `fcloseall`, which takes no arguments. It
-    runs once and on a stack of its own; the fault then happens again and ends the process.
-    """
-    memory = ctypes.create_string_buffer(1 << 17)
-    libc().sigaltstack(ctypes.byref(_SignalStack(ctypes.addressof(memory), 0, len(memory))), None)
-    action = _SignalAction(host_address("fcloseall"), b"", _SA_ONSTACK | _SA_RESETHAND)
-    for number in _FATAL:
-        libc().sigaction(number, ctypes.byref(action), None)
-    return memory
+def _nobody_reads_output() -> bool:
+    watcher = select.poll()
+    watcher.register(1, select.POLLERR)
+    return bool(watcher.poll(0))

@@ -22,6 +22,7 @@ _FLAGS = (
     "-fno-sanitize=all", "-fno-stack-protector", "-fno-discard-value-names", "-ffp-contract=off",
     "-U_FORTIFY_SOURCE", "-UNDEBUG", "-Wno-unused-command-line-argument",
 )  # fmt: skip
+_VERSIONS_READ = range(22, 13, -1)  # the newest first
 
 
 class COptions(NamedTuple):
@@ -36,8 +37,9 @@ def find_clang(named: str | None) -> list[str]:
         if not command or shutil.which(command[0]) is None:
             raise KokanError(f"cannot find the C compiler '{named}'")
         return command
-    if shutil.which("clang"):
-        return ["clang"]
+    for name in ("clang", *(f"clang-{version}" for version in _VERSIONS_READ)):
+        if shutil.which(name):
+            return [name]
     if importlib.util.find_spec("ziglang"):
         return [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline"]
     raise KokanError("importing C needs clang: install it, or pip install 'kokan[c]', or use --clang")

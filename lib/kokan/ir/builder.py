@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import chain, repeat
 from typing import Any
 
 from kokan.ir import ops
@@ -19,6 +21,15 @@ class Builder:
         self.instrs = [] if instrs is None else instrs
         self.position: Position | None = None
         self.hint = "t"
+
+    @classmethod
+    def define(cls, function: Function, names: Sequence[str] = ()) -> Builder:
+        """Starts the body of a function that has only its signature."""
+        hints = chain(names, repeat("a"))
+        function.params = [function.new_var(next(hints), type) for type in function.signature.params]
+        build = cls(function)
+        build.enter(function.new_block("entry"))
+        return build
 
     def enter(self, block: Block) -> None:
         """Puts a new block at the end of the function and goes on there."""

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Mapping
 
 import llvmlite.binding as llvm
 
+from kokan.native.llvm_function import Guards
 from kokan.native.llvm_text import write_linked
 from kokan.native.objects import compile_object
 from kokan.runtime.linking import Runtime
@@ -15,20 +15,24 @@ from kokan.runtime.linking import Runtime
 _ATTRIBUTES = '"disable-tail-calls"="true" "probe-stack"="inline-asm" '
 
 
-class NativeProgram:
-    """Calling it calls `main`. The code lives as long as this object."""
+class NativeCode:
+    """The code lives until `close`."""
 
-    def __init__(self, runtime: Runtime, imports: Mapping[str, int], level: int) -> None:
-        text = write_linked(runtime, attributes=_ATTRIBUTES)
+    def __init__(
+        self, runtime: Runtime, imports: Mapping[str, int], level: int, guards: Guards = Guards.ALL
+    ) -> None:
+        text = write_linked(runtime, guards, _ATTRIBUTES)
         library = llvm.JITLibraryBuilder().add_object_img(compile_object(text, level, rewrite=False))
         for name, address in imports.items():
             library.import_symbol(name, address)
+        for function in runtime.module.definitions():
+            if not function.internal:
+                library.export_symbol(function.name)
         self._engine = llvm.create_lljit_compiler(use_jit_link=True)
-        self._code = library.add_current_process().export_symbol("main").link(self._engine, "program")
+        self._code = library.add_current_process().link(self._engine, "program")
 
-    def __call__(self, argc: int, argv: int) -> int:
-        main = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int, ctypes.c_void_p)(self._code["main"])
-        return int(main(argc, argv))
+    def address(self, name: str) -> int:
+        return int(self._code[name])
 
     def close(self) -> None:
         self._code.close()

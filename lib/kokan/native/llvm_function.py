@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from enum import Flag, auto
 from typing import Final
 
 from kokan.analysis.cfg import Cfg
@@ -18,7 +19,7 @@ from kokan.ir.module import Block, Form, Function, Instr, Module, Names
 from kokan.ir.ops import Kind, Op
 from kokan.ir.printer import format_string
 from kokan.ir.types import F32, F64, I1, I8, PTR, Type
-from kokan.ir.values import Const, Symbol, Value, Var
+from kokan.ir.values import Const, Symbol, Trait, Value, Var
 from kokan.support.files import encode
 
 _PLAIN_NAME: Final = re.compile(r"[A-Za-z$._][A-Za-z$._0-9]*")
@@ -30,12 +31,27 @@ _INTRINSICS: Final = {
 }
 
 
+class Guards(Flag):
+    """Where LLVM's meaning is narrower than ours, and extra code makes up for it."""
+
+    NONE = 0
+    ARITHMETIC = auto()  # division, shifts and conversions
+    ADDRESSES = auto()  # an address that is made from an integer may be that of any object
+    ALL = ARITHMETIC | ADDRESSES
+
+
 def llvm_name(name: str) -> str:
     return name if _PLAIN_NAME.fullmatch(name) else format_string(encode(name))
 
 
 def llvm_type(type: Type | None) -> str:
     return "void" if type is None else "float" if type is F32 else "double" if type is F64 else type.name
+
+
+def llvm_linkage(symbol: Symbol) -> str:
+    """With the visibility, and a space after each word."""
+    traits = (Trait.COMMON if Trait.COMMON in symbol.traits else Trait.WEAK, Trait.HIDDEN, Trait.PROTECTED)
+    return "internal " if symbol.internal else "".join(f"{t.value} " for t in traits if t in symbol.traits)
 
 
 def llvm_constant(value: Const) -> str:
@@ -47,9 +63,9 @@ def llvm_constant(value: Const) -> str:
 
 
 class FunctionWriter:
-    def __init__(self, function: Function, checked: bool, intrinsics: dict[str, None]) -> None:
+    def __init__(self, function: Function, guards: Guards, intrinsics: dict[str, None]) -> None:
         self.function = function
-        self.checked = checked
+        self.checked, self.hides_addresses = Guards.ARITHMETIC in guards, Guards.ADDRESSES in guards
         self.intrinsics = intrinsics
         self.cfg = ModuleAnalyses(Module()).of(function).get(Cfg)
         self.names = Names()  # LLVM has one namespace for blocks and values
@@ -70,7 +86,7 @@ class FunctionWriter:
                 self._allocate()
             self._block(block)
         result, name = llvm_type(function.signature.result), llvm_name(function.name)
-        text = [f"define {'internal ' * function.internal}{result} @{name}({params}) #0 {{"]
+        text = [f"define {llvm_linkage(function)}{result} @{name}({params}) #0 {{"]
         for block in function.blocks:
             if block in bodies:
                 phis = [self._phi(phi, block) for phi in block.phis]
@@ -198,11 +214,22 @@ class FunctionWriter:
         value, type = instr.args[0], instr.result.type
         if self.checked and instr.op in (ops.FPTOSI, ops.FPTOUI):
             return self._intrinsic(f"{instr.op}.sat.{type}.{value.type}", type, [self._typed(value)])
+        if instr.op is ops.INTTOPTR:
+            return self._address_from(self._value(value))
         return self._emit(f"{instr.op.name} {self._typed(value)} to {llvm_type(type)}")
+
+    def _address_from(self, integer: str) -> str:
+        """LLVM takes `a + (b - a)` to point into a's object, unless it cannot see the arithmetic."""
+        if self.hides_addresses:
+            integer = self._emit(f'call i64 asm "", "=r,0"(i64 {integer}) nounwind memory(none)')
+        return self._emit(f"inttoptr i64 {integer} to ptr")
 
     def _ptradd(self, instr: Instr) -> str:
         base, index = map(self._value, instr.args)
         scale, offset = instr.attr, instr.args[1]
+        if isinstance(instr.args[0], Const):  # to LLVM, no offset from null leads anywhere
+            distance = self._emit(f"mul i64 {index}, {scale}")
+            return self._address_from(self._emit(f"add i64 {distance}, {instr.args[0].signed}"))
         if isinstance(offset, Const) and base.startswith(("@", "getelementptr")):
             return f"getelementptr (i8, ptr {base}, i64 {PTR.signed(offset.bits * scale & PTR.mask)})"
         if not 0 < scale < 1 << 32:

@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+import re
+
 from kokan.analysis.manager import ModuleAnalyses
 from kokan.ir.clone import clone_module
-from kokan.ir.module import Form, Function, Module
+from kokan.ir.module import Form, Function, Hook, Module, Moment
 from kokan.ir.printer import format_string
 from kokan.ir.types import I1, PTR, Type
-from kokan.ir.values import Global, const_from_bits
-from kokan.native.llvm_function import FunctionWriter, llvm_constant, llvm_name, llvm_type
+from kokan.ir.values import Global, Relocation, Symbol, Trait, const_from_bits
+from kokan.native.llvm_function import (
+    FunctionWriter,
+    Guards,
+    llvm_constant,
+    llvm_linkage,
+    llvm_name,
+    llvm_type,
+)
 from kokan.runtime.linking import Runtime
-from kokan.runtime.lowering import add_c_main, lower_to_helpers
+from kokan.runtime.lowering import lower_to_helpers
+from kokan.runtime.start_up import add_c_main
 from kokan.transforms.cse import cse
 from kokan.transforms.dce import dce
 from kokan.transforms.declare import Context
@@ -19,19 +29,25 @@ from kokan.transforms.lower_fields import expand_field_accesses
 from kokan.transforms.peephole import peephole
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
 
-# LLVM writes calls to these by itself, and they must reach the library's.
-_LLVM_CALLS = ("memcpy", "memmove", "memset", "memcmp", "bcmp", "strlen", "puts", "putchar", "calloc")
+# LLVM writes calls to these by itself, and they must reach the library's and not a private namesake.
+_LLVM_CALLS = re.compile(
+    r"mem(cpy|pcpy|move|set|r?chr|cmp|ccpy)|bcmp|bzero|st[rp]n?(cpy|cat)|str(n?len|r?chr|n?cmp|n?dup|lcpy|lcat)"
+    r"|wcslen|f?puts|putchar|f?putc|fwrite|v?(s|sn|f)?i?printf|[cm]alloc|abort|__\w+"
+    r"|(a?(sin|cos|tan)h?|atan2|sincos|exp(2|10|m1)?|log(2|10|1p)?|pow|sqrt|cbrt|ldexp|frexp|modf|fabs"
+    r"|floor|ceil|trunc|l?l?(round|rint)|roundeven|nearbyint|fmod|fma|fm(in|ax)|copysign)f?"
+)
 
 
 def to_llvm(module: Module, *, checked: bool = True) -> str:
-    """Unless `checked`, division, shifts and conversions get LLVM's meaning instead of ours."""
+    """Unless `checked`, LLVM gets no guards, and gives the operations its own meaning."""
     runtime = Runtime(clone_module(module))
     _share_words(runtime.module)
-    if "main" in module.functions and module.functions["main"].blocks:
+    main = runtime.module.functions.get("main")
+    if main and (main.blocks or main.alias_of):
         add_c_main(runtime)
     lower_to_helpers(runtime, check_divisors=checked)
     runtime.link()
-    return write_linked(runtime, checked=checked)
+    return write_linked(runtime, Guards.ALL if checked else Guards.NONE)
 
 
 def _share_words(module: Module) -> None:
@@ -46,20 +62,25 @@ def _share_words(module: Module) -> None:
             context.changed(tidy(function, context))
 
 
-def write_linked(runtime: Runtime, *, checked: bool = True, attributes: str = "") -> str:
+def write_linked(runtime: Runtime, guards: Guards, attributes: str = "") -> str:
     """For a module that has its helpers. It is not left as it was."""
     module = runtime.module
-    for symbol in [*module.functions.values(), *module.globals.values()]:
-        if (symbol.internal and symbol.name in _LLVM_CALLS) or symbol.name.startswith("llvm."):
+    for symbol in module.symbols():
+        if (symbol.internal and _LLVM_CALLS.fullmatch(symbol.name)) or symbol.name.startswith("llvm."):
             runtime.rename(symbol, f"kokan.{symbol.name}")
     intrinsics: dict[str, None] = {}
-    parts = [_global(variable) for variable in module.globals.values()]
-    for function in module.functions.values():
-        if function.blocks:
-            expand_field_accesses(function)
-            parts.append("\n" + FunctionWriter(function, checked, intrinsics).write())
-        else:
-            parts.append(_declaration(function))
+    parts = []
+    for symbol in module.symbols():
+        if symbol.alias_of:
+            parts.append(_alias(symbol, symbol.alias_of))
+        elif isinstance(symbol, Global):
+            parts.append(_global(symbol))
+        elif isinstance(symbol, Function) and symbol.blocks:
+            expand_field_accesses(symbol)
+            parts.append("\n" + FunctionWriter(symbol, guards, intrinsics).write())
+        elif isinstance(symbol, Function):
+            parts.append(_declaration(symbol))
+    parts += _hooks(module.hooks)
     # Without nobuiltin, LLVM would take a program's own `abs` for the library's.
     return "\n".join([*parts, "", *intrinsics, f"attributes #0 = {{ nobuiltin nounwind {attributes}}}\n"])
 
@@ -67,14 +88,43 @@ def write_linked(runtime: Runtime, *, checked: bool = True, attributes: str = ""
 def _declaration(function: Function) -> str:
     result, params, variadic = function.signature
     types = ", ".join([*map(llvm_type, params), *["..."] * variadic])
-    return f"declare {llvm_type(result)} @{llvm_name(function.name)}({types})"
+    heading = f"declare {llvm_linkage(function)}{llvm_type(result)} @{llvm_name(function.name)}({types})"
+    return heading + " nobuiltin" * (Trait.NOBUILTIN in function.traits)
+
+
+def _address(symbol: Symbol, addend: int) -> str:
+    name = "@" + llvm_name(symbol.name)
+    return f"getelementptr (i8, ptr {name}, i64 {addend})" if addend else name
+
+
+def _alias(symbol: Symbol, target: Relocation) -> str:
+    """The type tells the linker whether it names code, and else how many bytes."""
+    named = target.symbol
+    type = f"[{named.layout.size - target.addend} x i8]" if isinstance(named, Global) else "void ()"
+    address = _address(*target) if target.addend else f"ptr {_address(*target)}"
+    return f"@{llvm_name(symbol.name)} = {llvm_linkage(symbol)}alias {type}, {address}"
+
+
+def _hooks(hooks: list[Hook]) -> list[str]:
+    lines, entry = [], "{ i32, ptr, ptr }"
+    for moment, name in ((Moment.START, "ctors"), (Moment.EXIT, "dtors")):
+        entries = [
+            f"{entry} {{ i32 {hook.priority}, ptr {_address(hook.function, 0)}, ptr null }}"
+            for hook in hooks
+            if hook.moment is moment
+        ]
+        if entries:
+            lines.append(
+                f"@llvm.global_{name} = appending global [{len(entries)} x {entry}] [{', '.join(entries)}]"
+            )
+    return lines
 
 
 def _global(variable: Global) -> str:
     name, layout = llvm_name(variable.name), variable.layout
     kind = "constant" if variable.constant else "global"
     if variable.external:
-        return f"@{name} = external {kind} [{layout.size} x i8]"
+        return f"@{name} = external {llvm_linkage(variable)}{kind} [{layout.size} x i8]"
     if isinstance(layout, Type) and layout is not I1 and not variable.relocations:
         value = const_from_bits(layout, variable.initial_bits(0, layout.size))
         contents = f"{llvm_type(layout)} {llvm_constant(value)}"
@@ -83,7 +133,7 @@ def _global(variable: Global) -> str:
     else:
         types = ", ".join(type for type, _ in pieces)
         contents = f"<{{ {types} }}> <{{ {', '.join(map(' '.join, pieces))} }}>"
-    return f"@{name} = {'internal ' * variable.internal}{kind} {contents}, align {variable.align}"
+    return f"@{name} = {llvm_linkage(variable)}{kind} {contents}, align {variable.align}"
 
 
 def _pieces(variable: Global) -> list[tuple[str, str]]:
@@ -102,8 +152,7 @@ def _pieces(variable: Global) -> list[tuple[str, str]]:
     done = 0
     for offset, (symbol, addend) in sorted(variable.relocations.items()):
         add_bytes(done, offset)
-        address = "@" + llvm_name(symbol.name)
-        pieces.append(("ptr", f"getelementptr (i8, ptr {address}, i64 {addend})" if addend else address))
+        pieces.append(("ptr", _address(symbol, addend)))
         done = offset + PTR.size
     add_bytes(done, variable.layout.size)
     return pieces

@@ -14,10 +14,13 @@ import llvmlite.binding as llvm
 
 from kokan.support.errors import KokanError
 
+DEFAULT_LEVEL = 2
+
 
 def target_machine(level: int) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    llvm.initialize_native_asmparser()
     target = llvm.Target.from_default_triple()
     return target.create_target_machine(opt=level, reloc="pic", codemodel="small")
 
@@ -42,9 +45,15 @@ def compile_object(text: str, level: int, *, rewrite: bool = True) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def link_executable(object_code: bytes) -> bytes:
+def find_linker() -> list[str] | None:
+    """The system's C compiler, which knows where the C library and its start-up code are."""
     command = shlex.split(os.environ.get("CC") or "cc")
-    if not command or shutil.which(command[0]) is None:
+    return command if command and shutil.which(command[0]) else None
+
+
+def link_executable(object_code: bytes) -> bytes:
+    command = find_linker()
+    if command is None:
         raise KokanError(
             "linking an executable needs a C compiler: install one as 'cc', or name it in CC; "
             "--target object needs none"

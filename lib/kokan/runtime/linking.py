@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from functools import cache
 
+from kokan.ir import ops
 from kokan.ir.clone import clone_global, copy_definition
 from kokan.ir.module import Function, Module, Names
 from kokan.ir.parser import read_module
@@ -24,6 +25,15 @@ def referenced_symbols(function: Function) -> list[Symbol]:
     return list(dict.fromkeys(arg for arg in operands if isinstance(arg, Symbol)))
 
 
+def address_taken(module: Module) -> list[Function]:
+    """The functions that are named other than by calling them."""
+    named: list[Value] = [*module.named_outside_code()]
+    for function in module.definitions():
+        for instr in function.instructions():
+            named += instr.args[1:] if instr.op is ops.CALL else instr.args
+    return [value for value in dict.fromkeys(named) if isinstance(value, Function)]
+
+
 class Runtime:
     """Edits the module that it is given."""
 
@@ -31,6 +41,7 @@ class Runtime:
         self.module = module
         self.names = Names()
         self.names.taken.update(module.functions, module.globals)
+        self._stand_ins: dict[Function, Function] = {}
         self._strings: dict[bytes, Global] = {}
 
     def helper(self, name: str) -> Function:
@@ -48,20 +59,23 @@ class Runtime:
         return self._strings[data]
 
     def rename(self, symbol: Symbol, hint: str) -> None:
-        name = self.names.fresh(hint)
-        if isinstance(symbol, Function):
-            self.module.functions[name] = self.module.functions.pop(symbol.name)
-        else:
-            self.module.globals[name] = self.module.globals.pop(symbol.name)
-        symbol.name = name
+        self.module.rename(symbol, self.names.fresh(hint))
+
+    def stand_in(self, name: str, helper: str) -> None:
+        """If the module declares the function, the helper's body is to serve for it."""
+        function = self.module.functions.get(name)
+        if function is not None and not function.blocks:
+            original = _helpers().functions[PREFIX + helper]
+            self.rename(function, PREFIX + name)
+            function.signature, self._stand_ins[function] = original.signature, original
 
     def link(self) -> None:
         helpers = _helpers().functions
         pending = [f for f in self.module.functions.values() if f.name.startswith(PREFIX)]
         while pending:
             function = pending.pop()
-            if not function.blocks and function.name in helpers:
-                original = helpers[function.name]
+            original = self._stand_ins.get(function) or helpers.get(function.name)
+            if original and not function.blocks:
                 symbols: dict[Value, Value] = {s: self._adopt(s) for s in referenced_symbols(original)}
                 copy_definition(original, function, symbols)
                 function.source = ""
@@ -69,10 +83,11 @@ class Runtime:
 
     def _adopt(self, symbol: Symbol) -> Symbol:
         module, name = self.module, symbol.name
-        present = module.functions.get(name) or module.globals.get(name)
+        present = module.symbol(name)
         if present is not None:
-            defined = present.blocks if isinstance(present, Function) else not present.external
-            if name.startswith(PREFIX) or not defined:
+            # What C exports under a name of the library's is meant to replace it, and must keep the name.
+            replaces = isinstance(present, Function) and present.imported and not present.internal
+            if name.startswith(PREFIX) or replaces or not present.is_defined:
                 return present
             self.rename(present, name)  # the program's own `printf` is not the library's
         if isinstance(symbol, Function):

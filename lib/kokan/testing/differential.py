@@ -9,7 +9,7 @@ from typing import NamedTuple
 from kokan.codegen.compiler import compile_module
 from kokan.codegen.machine.target import Target
 from kokan.codegen.options import Options
-from kokan.execution.engines import Invocation, Outcome, run_module
+from kokan.execution.engines import Invocation, Outcome, run_executable, run_module
 from kokan.execution.simulator import simulate
 from kokan.ir.clone import clone_module
 from kokan.ir.module import Module
@@ -22,12 +22,14 @@ from kokan.support.terminal import progress
 
 
 class Engine(NamedTuple):
-    """The interpreter, the JIT, or a target with one of its allocators."""
+    """The interpreter, the JIT, a native executable, or a target with one of its allocators."""
 
     name: str
     target: Target | None = None
 
     def run(self, module: Module, invocation: Invocation) -> Outcome:
+        if self is EXECUTABLE:
+            return run_executable(module, invocation)
         if self.target is None:
             return run_module(module, invocation._replace(engine="interp" if self is INTERPRETER else "jit"))
         assembly = str(compile_module(module, self.target, Options(self.name, check=True)))
@@ -39,6 +41,7 @@ class Engine(NamedTuple):
 
 INTERPRETER = Engine("interpreter")
 JIT = Engine("JIT")
+EXECUTABLE = Engine("native executable")
 
 
 class Difference(NamedTuple):
@@ -62,7 +65,7 @@ class Inconclusive(KokanError):
 class Comparison:
     def __init__(self, module: Module, invocation: Invocation, reference: Engine = INTERPRETER) -> None:
         self.module, self.reference = module, reference
-        self.invocation = invocation._replace(capture=True, jit_level=0, stdin=invocation.stdin or b"")
+        self.invocation = invocation._replace(capture=True, stdin=invocation.stdin or b"")
         self.expected = reference.run(module, self.invocation)
         if self.expected.status in (TRAP_STATUS, 2) and b"error: " in self.expected.errors:
             reason = self.expected.errors.decode(errors="replace").strip().rpartition("\n")[2]

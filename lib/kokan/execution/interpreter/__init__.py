@@ -4,21 +4,32 @@ from __future__ import annotations
 
 import ctypes
 import sys
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
-from kokan.execution.interpreter.foreign import Callee, Foreign
+from kokan.execution.child import trap
+from kokan.execution.interpreter.foreign import Foreign
+from kokan.execution.interpreter.gates import Callee, CallShape, Gates
 from kokan.execution.interpreter.memory import ADDRESS, Fault, Memory, Storage
 from kokan.execution.interpreter.steps import Frame, Step, make_step
-from kokan.execution.process import trap
 from kokan.ir import ops
 from kokan.ir.module import Block, Function, Instr, Module
-from kokan.ir.types import PTR, Type
+from kokan.ir.types import PTR
 from kokan.ir.values import Const, Global, Symbol, Value, const
+from kokan.runtime.start_up import ENTRY
 from kokan.support import limits
 
 _PYTHON_FRAMES_PER_CALL = 3
+_BLOCKS_BETWEEN_SIGNALS = 32
+
+
+def interpret(module: Module, imports: Mapping[str, int], gates: Gates, *c_arguments: int) -> None:
+    """Runs a module that has its run-time helpers and its entry."""
+    sys.setrecursionlimit(limits.INTERPRETER_CALL_DEPTH * _PYTHON_FRAMES_PER_CALL + 1000)
+    interpreter = Interpreter(module, imports, gates)
+    gates.interpret = interpreter.call
+    gates.open()
+    interpreter.call(module.functions[ENTRY], list(c_arguments))
 
 
 class _Way:
@@ -59,6 +70,8 @@ class _Routine:
             for instr in block.instrs[:-1]:
                 args = [self._cell(arg) for arg in instr.args]
                 code.steps.append(make_step(interpreter, instr, self._cell(instr.dest), args))
+            if interpreter.gates.holds_signals:
+                code.steps.append(interpreter.poll_signals)
             self._connect(code, block.terminator)
         self.entry = self.codes[function.entry]
 
@@ -88,21 +101,23 @@ class _Routine:
 
 
 class Interpreter:
-    """For a module that has its run-time helpers. Make it in the process that is to run it."""
-
-    def __init__(self, module: Module, imports: Mapping[str, int]) -> None:
-        self.module = module
+    def __init__(self, module: Module, imports: Mapping[str, int], gates: Gates) -> None:
+        self.gates = gates
         self.memory = Memory()
-        self._foreign = Foreign(self.memory)
+        self._foreign = Foreign(self.memory, gates)
         self._addresses = dict(imports)
         self._functions: dict[int, Function] = {}
         self._routines: dict[Function, _Routine] = {}
-        self._depth = 0
+        self._depth = self._blocks_run = 0
+        self._place_functions(module.definitions())
         self._place_globals([g for g in module.globals.values() if not g.external])
 
-    def run_main(self, argc: int, argv: int) -> int:
-        sys.setrecursionlimit(limits.INTERPRETER_CALL_DEPTH * _PYTHON_FRAMES_PER_CALL + 1000)
-        return int(self.call(self.module.functions["main"], [argc, argv]))
+    def _place_functions(self, functions: list[Function]) -> None:
+        """One that is only ever called by name needs no gate: any address of its own will do."""
+        gates, spare = self.gates.addresses(), self.memory.reserve(len(functions))
+        for number, function in enumerate(functions):
+            address = self._addresses[function.name] = gates.get(function, spare + number)
+            self._functions[address] = function
 
     def _place_globals(self, variables: list[Global]) -> None:
         memory = self.memory
@@ -121,19 +136,24 @@ class Interpreter:
                 memory.remember_pointer(at, pointer)
 
     def address_of(self, symbol: Symbol) -> int:
-        if symbol.name not in self._addresses and isinstance(symbol, Function):
-            address = self._foreign.expose(partial(self.call, symbol), symbol.signature)
-            self._addresses[symbol.name], self._functions[address] = address, symbol
         return self._addresses[symbol.name]
 
-    def callee_at(self, address: int, result: Type | None, types: Sequence[Type]) -> Callee:
+    def poll_signals(self, _: Frame) -> None:
+        self._blocks_run += 1
+        if not self._blocks_run % _BLOCKS_BETWEEN_SIGNALS:
+            self.gates.let_signals_in()
+
+    def callee_at(self, address: int, shape: CallShape) -> Callee:
         function = self._functions.get(address)
         if function is None:
             if address >> 64:
                 raise Fault("call through a pointer to data")
-            return self._foreign.bind(address, result, types)
+            return self._foreign.bind(address, shape)
         wanted = function.signature
-        if wanted.params != tuple(types[: len(wanted.params)]) or result not in (None, wanted.result):
+        if wanted.params != shape.types[: len(wanted.params)] or shape.signature.result not in (
+            None,
+            wanted.result,
+        ):
             raise Fault(f"call of {function} with the wrong types")
         count = len(wanted.params)
         # A closure, unlike partial, keeps deep recursion off the C stack.

@@ -51,6 +51,7 @@ class Memory:
         self.objects: dict[int, Object] = {}
         self._numbers = count(1)
         self._heap: dict[int, Object] = {}
+        self._disowned: set[int] = set()
         self._quarantine: deque[Object] = deque()
         self._mapped_pages: set[int] = set()
         self._regions: list[mmap.mmap] = []
@@ -90,8 +91,16 @@ class Memory:
         self._heap[address] = self.register(address, size, Storage.HEAP)
         return self._heap[address].start
 
+    def disown(self, pointer: int) -> None:
+        """Stops checking a block that the C library may resize."""
+        if block := self._heap.pop(pointer & ADDRESS, None):
+            block.end = block.start + _HOST_SPACE
+            self._disowned.add(block.start >> 64)
+
     def block_at(self, pointer: int) -> Object | None:
         """The live heap block that starts there, or None for memory that only the library knows."""
+        if pointer >> 64 in self._disowned:
+            pointer &= ADDRESS
         block = self.objects.get(pointer >> 64) if pointer >> 64 else self._heap.get(pointer)
         if block is None and not pointer >> 64:
             return None
@@ -106,7 +115,7 @@ class Memory:
     def free(self, pointer: int) -> None:
         block = self.block_at(pointer)
         if block is None:
-            libc().free(ctypes.c_void_p(pointer))
+            libc().free(ctypes.c_void_p(pointer & ADDRESS))
             return
         # Holding the address back for a while lets a stale pointer be told from a new one.
         large = block.end - block.start > 1 << 16

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from struct import Struct
 from typing import Any, Final, Protocol, TypeAlias
 
-from kokan.execution.interpreter.foreign import Callee
+from kokan.execution.interpreter.gates import Callee, CallShape
 from kokan.execution.interpreter.memory import ADDRESS, Memory
 from kokan.ir import floats, ops, semantics
 from kokan.ir.module import Instr
@@ -21,7 +21,7 @@ _CODES: Final = {I1: "B", I8: "B", I16: "H", I32: "I", I64: "Q", PTR: "Q", F32: 
 class Machine(Protocol):
     memory: Memory
 
-    def callee_at(self, address: int, result: Type | None, types: Sequence[Type]) -> Callee: ...
+    def callee_at(self, address: int, shape: CallShape) -> Callee: ...
 
 
 def make_step(machine: Machine, instr: Instr, dest: int, args: list[int]) -> Step:
@@ -126,13 +126,13 @@ def _field_access(memory: Memory, instr: Instr, dest: int, args: list[int]) -> S
 
 def _call(machine: Machine, instr: Instr, dest: int, args: list[int]) -> Step:
     target, *arguments = args
-    types = [arg.type for arg in instr.args[1:]]
+    shape = CallShape.of(instr)
     callees: dict[int, Callee] = {}
 
     def step(frame: Frame) -> None:
         address = frame[target]
         if address not in callees:
-            callees[address] = machine.callee_at(address, instr.attr.result, types)
+            callees[address] = machine.callee_at(address, shape)
         frame[dest] = callees[address]([frame[index] for index in arguments])
 
     return step

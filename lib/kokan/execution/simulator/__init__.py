@@ -8,6 +8,7 @@ from kokan.execution.engines import Invocation, Outcome, launch
 from kokan.execution.meter import Meter
 from kokan.execution.simulator.assembler import assemble
 from kokan.execution.simulator.lifter import lift
+from kokan.native.llvm_function import Guards
 from kokan.runtime.linking import Runtime
 from kokan.support.files import Source
 
@@ -22,5 +23,6 @@ def simulate(
     meter = Meter(runtime, invocation.step_limit)
     lift(program, runtime, meter if invocation.counting or invocation.step_limit else None, trace)
     return Outcome(
-        *launch(runtime, meter, invocation), counts=meter.counts(COUNTS) if invocation.counting else None
+        *launch(runtime, meter, invocation, Guards.ARITHMETIC),
+        counts=meter.counts(COUNTS) if invocation.counting else None,
     )

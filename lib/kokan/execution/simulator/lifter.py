@@ -15,7 +15,7 @@ from kokan.execution.simulator.assembler import Program, Routine, Statement
 from kokan.execution.simulator.machine_state import STACK_MARGIN, MachineState, Registers
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Function, Instr
+from kokan.ir.module import Block, Function, Instr, takes_c_arguments
 from kokan.ir.types import I1, I64, PTR, Field, Signature, Type
 from kokan.ir.values import Symbol, Value, const, const_from_bits
 from kokan.runtime.linking import Runtime
@@ -34,7 +34,7 @@ def lift(program: Program, runtime: Runtime, meter: Meter | None, trace: bool) -
         )
         bodies[routine.function] = runtime.module.functions[body.name] = body
         body.source = program.name
-    named = {r.symbol for variable in program.module.globals.values() for r in variable.relocations.values()}
+    named = set(program.module.named_outside_code())
     for routine in program.routines:
         lifter = _Lifter(state, runtime, bodies, routine, meter, trace)
         lifter.run()
@@ -46,12 +46,13 @@ def lift(program: Program, runtime: Runtime, meter: Meter | None, trace: bool) -
 
 def _build_door(state: MachineState, function: Function, body: Function) -> None:
     target, (result, types, _) = state.target, function.signature
-    function.params = [function.new_var("a", type) for type in types]
     function.internal = function.name != "main"
-    build = Builder(function)
-    build.enter(function.new_block("entry"))
+    build = Builder.define(function)
     registers, stack_pointer = Registers(state, build), target.stack_pointer
-    before = registers.read(stack_pointer, PTR)
+    # A signal's handler interrupts code that expects no register to change.
+    interrupts = state.has_signal_handlers and takes_c_arguments(function)
+    saved = {register: registers.read(register, I64) for register in state.caller_saved if interrupts}
+    before = saved[stack_pointer] = registers.read(stack_pointer, PTR)
     registers.write(stack_pointer, build.offset(before, -STACK_ALIGNMENT * len(types)))
     for param, place in zip(function.params, target.argument_places(types), strict=True):
         if isinstance(place, Register):
@@ -61,7 +62,8 @@ def _build_door(state: MachineState, function: Function, body: Function) -> None
     registers.flush()
     build.call(body)
     results = [registers.read(target.result_register(result), result)] if result else []
-    registers.write(stack_pointer, before)
+    for register, value in saved.items():
+        registers.write(register, value)
     registers.flush()
     build.do(ops.RET, *results)
 
@@ -203,7 +205,10 @@ class _Lifter:
         return self._operation(operand, instr)
 
     def _operation(self, pattern: Pattern, instr: Instr) -> Value:
-        """For a store it gives the address, and for a branch the condition."""
+        """For a store it gives the address, and for a branch the condition.
+
+        Accesses are volatile, since a machine makes each one, and in order.
+        """
         build, (op, types, operands) = self.build, pattern
         typed = zip(operands, operand_types(op, types), strict=True)
         args = [self._evaluate(operand, type, instr) for operand, type in typed if isinstance(type, Type)]
@@ -218,7 +223,7 @@ class _Lifter:
             word = (
                 build.resize(args[0], field.word)
                 if in_register
-                else build.value(ops.LOAD, field.word, args[0])
+                else build.value(ops.LOAD_VOLATILE, field.word, args[0])
             )
             if len(args) == 1:
                 return extract(build, word, field, types[0])
@@ -226,6 +231,6 @@ class _Lifter:
             if in_register:
                 return args[1]
         if op.stores:
-            build.do(ops.STORE, *args)
+            build.do(ops.STORE_VOLATILE, *args)
             return args[0]
-        return build.value(op, result_type(op, types) or I64, *args)
+        return build.value(ops.LOAD_VOLATILE if op.loads else op, result_type(op, types) or I64, *args)

@@ -13,6 +13,7 @@ from kokan.ir.module import Function
 from kokan.ir.types import I8, I64, PTR, Array, Signature, Type
 from kokan.ir.values import Global, Relocation, Value, Var, const
 from kokan.runtime.linking import Runtime
+from kokan.runtime.whole_program import may_handle_signals
 from kokan.support import limits
 
 _SCRAMBLED = 0x5CA1AB1E_DEADBEEF
@@ -27,6 +28,8 @@ class MachineState:
         size, fresh = limits.SIMULATED_STACK_BYTES, runtime.names.fresh
         self.stack = Global(fresh("sim.stack"), Array(size, I8), align=STACK_ALIGNMENT, internal=True)
         self.cells = {r: Global(fresh(f"sim.{r}"), PTR, internal=True) for r in target.registers.values()}
+        self.caller_saved = [register for register in self.cells if register in target.caller_saved]
+        self.has_signal_handlers = may_handle_signals(program.module)
         self.cells[target.stack_pointer].relocations[0] = Relocation(self.stack, size)
         for name, register in target.pinned.items():
             if variable := program.module.globals.get(name):
@@ -39,7 +42,7 @@ class MachineState:
         runtime.module.functions[self.scramble.name] = self.scramble
         build = Builder(self.scramble)
         build.enter(self.scramble.new_block("entry"))
-        for register in filter(target.caller_saved.__contains__, self.cells):
+        for register in self.caller_saved:
             build.do(ops.STORE, self.cells[register], const(I64, _SCRAMBLED))
         build.do(ops.RET)
 
@@ -66,7 +69,12 @@ class Registers:
 
     def write(self, register: Value | None, value: Value) -> None:
         assert isinstance(register, Register)
-        self._known[register], self._changed[register] = value, None
+        self._known[register] = value
+        if register is self.state.target.stack_pointer:
+            # At once, so that a signal's handler never puts its frame over one that is in use.
+            self.build.do(ops.STORE_VOLATILE, self.state.cells[register], value)
+        else:
+            self._changed[register] = None
 
     def bits(self, value: Value) -> Value:
         return self.build.resize(self.build.to_bits(value), I64)
