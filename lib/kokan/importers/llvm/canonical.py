@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
+from kokan.importers.llvm.platform import require_our_platform
 from kokan.support.errors import KokanError, SourceError
 from kokan.support.files import Source
 
@@ -20,23 +22,24 @@ class Unit(NamedTuple):
 
 
 def canonical_text(units: Sequence[Unit]) -> str:
-    context = llvm.create_context()
-    linked = None
-    for unit in units:
-        module = _parse(unit, context)
-        if module.triple and not re.match(r"(x86_64|amd64)-(?!.*(windows|mingw|x32))", module.triple):
-            raise KokanError(f"{unit.name} was compiled for {module.triple}; Kokan reads x86-64 code")
-        # Triples that differ only in the vendor or a version would draw a warning.
-        module.triple, module.data_layout = "", ""
-        try:
-            module.verify()
-            if linked is None:
-                linked = module
-            else:
-                linked.link_in(module)
-        except RuntimeError as error:
-            raise KokanError(f"{unit.name}: {str(error).strip()}") from None
-    return str(linked)
+    # A module must be closed before its context, which the garbage collector would not see to.
+    with llvm.create_context() as context, ExitStack() as modules:
+        linked = None
+        for unit in units:
+            module = _parse(unit, context)
+            modules.callback(module.close)
+            require_our_platform(unit.name, module.triple, module.data_layout)
+            # Triples that differ only in the vendor or a version would draw a warning.
+            module.triple, module.data_layout = "", ""
+            try:
+                module.verify()
+                if linked is None:
+                    linked = module
+                else:
+                    linked.link_in(module)
+            except RuntimeError as error:
+                raise KokanError(f"{unit.name}: {str(error).strip()}") from None
+        return str(linked)
 
 
 def _parse(unit: Unit, context: Any) -> Any:

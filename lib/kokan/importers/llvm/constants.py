@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping
 from typing import Final, NamedTuple, TypeAlias
 
+from kokan.importers.llvm.linkage import external_function
 from kokan.importers.llvm.reader import (
     Aggregate,
     Foreign,
@@ -20,9 +20,10 @@ from kokan.importers.llvm.reader import (
     unquote,
 )
 from kokan.ir import floats, ops
+from kokan.ir.module import Function, Module
 from kokan.ir.ops import Op
 from kokan.ir.types import F64, I8, PTR, Array, Layout, Struct, Type
-from kokan.ir.values import Global, Relocation, Symbol
+from kokan.ir.values import Global, Relocation
 
 
 class Unfolded(NamedTuple):
@@ -47,9 +48,11 @@ def at_value(reader: Reader) -> bool:
 
 
 class Constants:
-    def __init__(self, symbols: Mapping[str, Symbol]) -> None:
-        self.symbols = symbols
-        self.aliases: dict[str, Constant] = {}
+    def __init__(self, module: Module) -> None:
+        self.module = module
+        self.addresses: dict[str, Relocation] = {}
+        # A copy of an inline function serves for calls, but the function's address is the original's.
+        self.inline_copies: dict[str, Function] = {}
         self._block_numbers: dict[tuple[str, str], int] = {}
 
     def block_number(self, function: str, block: str) -> int:
@@ -67,9 +70,11 @@ class Constants:
         if isinstance(type, Foreign):
             raise Unsupported(type.construct)
         if token[0] == "@":
-            if token not in self.symbols and token not in self.aliases:
+            if copy := self.inline_copies.get(token):
+                return Relocation(external_function(self.module, plain_name(token), copy.signature))
+            if token not in self.addresses:
                 raise Unsupported(f"the use of @{plain_name(token)} as a value")
-            return self.aliases[token] if token in self.aliases else Relocation(self.symbols[token])
+            return self.addresses[token]
         if token.startswith('c"'):
             return unquote(token)
         if token in "{[<":

@@ -8,7 +8,8 @@ from typing import Final
 
 from kokan.importers.llvm.constants import Constants, at_value, layout_of
 from kokan.importers.llvm.debug_info import DebugInfo
-from kokan.importers.llvm.headings import Heading, signature_of
+from kokan.importers.llvm.harmless import CONSTRUCTS
+from kokan.importers.llvm.headings import INTERNAL_CONVENTIONS, Heading, signature_of
 from kokan.importers.llvm.intrinsics import HINTS, Call, expand_intrinsic
 from kokan.importers.llvm.reader import (
     Int,
@@ -25,7 +26,7 @@ from kokan.importers.llvm.values import Values
 from kokan.ir import ops
 from kokan.ir.module import Block, Form, Function, Instr, Module
 from kokan.ir.types import I1, I64, PTR, Array
-from kokan.ir.values import Const, Value, const
+from kokan.ir.values import Const, Trait, Value, const
 from kokan.support import limits
 from kokan.support.graphs import depth_first
 
@@ -34,9 +35,11 @@ _TARGET: Final = re.compile(r'label (%"[^"]*"|%[-\w.$]+)')
 _REFUSED: Final = {
     **dict.fromkeys(("invoke", "landingpad", "resume", "catchswitch"), "exception handling"),
     **dict.fromkeys(("atomicrmw", "cmpxchg", "fence"), "an atomic operation"),
+    "musttail": CONSTRUCTS["musttail"],
     "callbr": "inline assembly",
     "va_arg": "a variable argument list",
 }
+_PREDICATES: Final = ("true", "false", *(op.name.split()[1] for op in ops.OPS.values() if op.compares))
 _RETURN_TWICE: Final = re.compile(r"_*(sig)?setjmp|vfork|getcontext")
 
 
@@ -115,7 +118,7 @@ class FunctionTranslator:
         self.build.hint = _hint(dest) if dest else "t"
         self.build.position = self.debug.position(self.line) or self.build.position
         opcode = reader.take()
-        if opcode in ("tail", "musttail", "notail"):
+        if opcode in ("tail", "notail"):
             opcode = reader.take()
         if opcode not in _TRANSLATORS:
             raise Unsupported(_REFUSED.get(opcode, f"the instruction {opcode}"))
@@ -131,10 +134,10 @@ class FunctionTranslator:
 
     def _typed(self) -> tuple[LlvmType, list[Value]]:
         self.reader.accept(",")
-        self.reader.skip_to_type()
+        self.reader.words_before_type()
         type = self.reader.type()
         while not at_value(self.reader):
-            self.reader.skip_word()
+            self.reader.word("signext", "zeroext", "sret", "byval")
         return type, self._value(type)
 
     def _pair(self) -> tuple[LlvmType, list[Value], list[Value]]:
@@ -151,7 +154,7 @@ class FunctionTranslator:
         return [self.build.binary(ops.OPS[opcode], x, y) for x, y in zip(a, b, strict=True)]
 
     def _compare(self, opcode: str) -> list[Value]:
-        predicate = self.reader.skip_to_type()[-1]
+        predicate = list(self.reader.words_before_type(*_PREDICATES))[-1]
         type, a, b = self._pair()
         if isinstance(type, Repeated):
             raise Unsupported("a comparison of vectors")
@@ -173,7 +176,7 @@ class FunctionTranslator:
         return [self.build.select(condition, x, y) for x, y in zip(a, b, strict=True)]
 
     def _phi(self, _: str) -> list[Value]:
-        self.reader.skip_to_type()
+        self.reader.words_before_type()
         type, build = self.reader.type(), self.build
         dests = [self.function.new_var(build.hint, part) for part in parts(type)]
         phis = [Instr(ops.PHI, dest, [], position=build.position) for dest in dests]
@@ -197,10 +200,10 @@ class FunctionTranslator:
 
     def _alloca(self, _: str) -> list[Value]:
         reader, build = self.reader, self.build
-        reader.skip_to_type()
+        reader.words_before_type()
         type = reader.type()
         count = self.values.cast(ops.ZEXT, *self._typed(), Int(64))[0] if reader.more() else None
-        align = reader.number_after("align") or type.align
+        align = int(reader.remaining_words().get("align") or type.align)
         if self.block is self.function.entry and (count is None or isinstance(count, Const)):
             layout = layout_of(type if count is None else Repeated(count.bits, type))
             if layout.size > limits.SLOT_BYTES:
@@ -214,10 +217,7 @@ class FunctionTranslator:
         return [build.value(ops.PTRADD, PTR, start, gap, attr=1)]
 
     def _is_volatile(self) -> bool:
-        flags = self.reader.skip_to_type()
-        if "atomic" in flags:
-            raise Unsupported("an atomic operation")
-        return "volatile" in flags
+        return "volatile" in self.reader.words_before_type("volatile")
 
     def _load(self, _: str) -> list[Value]:
         op = ops.LOAD_VOLATILE if self._is_volatile() else ops.LOAD
@@ -229,7 +229,7 @@ class FunctionTranslator:
         self.values.store(op, type, self._typed()[1][0], value)
 
     def _element_address(self, _: str) -> list[Value]:
-        self.reader.skip_to_type()
+        self.reader.words_before_type()
         type: LlvmType = Repeated(0, self.reader.type())
         (address,), displacement = self._typed()[1], 0
         while self.reader.more():
@@ -279,7 +279,7 @@ class FunctionTranslator:
 
     def _call(self, _: str) -> list[Value]:
         reader = self.reader
-        reader.skip_to_type()
+        reader.words_before_type(*INTERNAL_CONVENTIONS, "signext", "zeroext")
         result = reader.type()
         fixed, variadic = [], False
         if reader.accept("("):
@@ -291,17 +291,24 @@ class FunctionTranslator:
             raise Unsupported("inline assembly")
         name = plain_name(reader.peek()) if reader.peek()[0] == "@" else ""
         intrinsic = name[5:] if name.startswith("llvm.") else None
+        if intrinsic and intrinsic.startswith("experimental.constrained."):
+            raise Unsupported(CONSTRUCTS["strictfp"])
         if intrinsic and intrinsic.startswith(HINTS):
             return []
-        callee = reader.take() if intrinsic else self._value(PTR)[0]
+        copy = self.constants.inline_copies.get(reader.peek())
+        callee = reader.take() if intrinsic or copy else self._value(PTR)[0]
+        callee = copy or callee
         reader.accept("(")
         args = []
         while not reader.accept(")"):
             args.append(self._typed())
+        attributes = reader.remaining_words("nobuiltin", "returns_twice")
         if isinstance(callee, str):
             first = args[0][0] if args else result
             return expand_intrinsic(Call(name[5:], self.values, first, [v for _, v in args], result))
-        if isinstance(callee, Function) and callee.name not in self.heading.defined:
+        if isinstance(callee, Function) and callee not in self.heading.defined:
+            if "nobuiltin" in attributes and not callee.alias_of:
+                callee.traits |= {Trait.NOBUILTIN}
             self._check_foreign_call(name, result, [type for type, _ in args])
             if name in ("ldiv", "lldiv", "imaxdiv"):
                 return [self.build.binary(op, *args[0][1], *args[1][1]) for op in (ops.SDIV, ops.SREM)]

@@ -12,6 +12,10 @@ from typing import NamedTuple
 from kokan.importers.llvm.reader import LlvmType, Reader, parts
 from kokan.ir.module import Function
 from kokan.ir.types import PTR, Signature
+from kokan.ir.values import Value
+
+# LLVM gives these to functions whose calls it can all see. `fastcc` is C's own on x86-64.
+INTERNAL_CONVENTIONS = ("fastcc", "coldcc")
 
 
 class Parameter(NamedTuple):
@@ -25,7 +29,7 @@ class Heading(NamedTuple):
     function: Function
     result: LlvmType
     params: list[Parameter]
-    defined: Container[str]  # the names of all the functions that the module defines
+    defined: Container[Value]  # all the functions that the module defines
 
 
 def signature_of(result: LlvmType, params: list[LlvmType], variadic: bool) -> Signature:
@@ -44,8 +48,10 @@ def read_parameters(reader: Reader) -> tuple[list[Parameter], bool]:
             while reader.peek() not in (",", ")"):
                 if reader.accept("byval"):
                     _, by_value, _ = reader.take(), reader.type(), reader.take()
+                elif reader.peek()[0] == "%":
+                    token = reader.take()
                 else:
-                    token = reader.skip_word()
+                    reader.word("signext", "zeroext", "sret")
             params.append(Parameter(token, type, by_value))
         reader.accept(",")
     return params, variadic

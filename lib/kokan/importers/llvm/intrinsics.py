@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import Final, NamedTuple
 
+from kokan.importers.llvm.blocks import volatile_fill, volatile_move
 from kokan.importers.llvm.integers import Integers, Limbs
 from kokan.importers.llvm.reader import Int, LlvmType, Unsupported, parts
 from kokan.importers.llvm.values import Values
@@ -58,7 +59,11 @@ def expand_intrinsic(call: Call) -> list[Value]:
 
 def _block_operation(call: Call) -> list[Value]:
     build = call.values.build
-    target, source, size = call.scalars[:3]
+    target, source, size, is_volatile = call.scalars
+    if is_volatile is not FALSE:
+        operation = volatile_fill if call.name == "memset" else volatile_move
+        operation(call.values, target, source, build.resize(size, I64))
+        return []
     source = build.resize(source, I32) if call.name == "memset" else source
     call.values.library(call.name, PTR, target, source, build.resize(size, I64))
     build.instrs[-1].dest = None

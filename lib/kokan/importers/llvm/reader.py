@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Final, TypeAlias
 
+from kokan.importers.llvm.harmless import CONSTRUCTS, HARMLESS
 from kokan.ir.types import F32, F64, I64, INT_TYPES, PTR, Type
 from kokan.support import limits
 from kokan.support.files import encode
@@ -15,6 +16,10 @@ _TOKEN: Final = re.compile(r'[%@c!$]?"[^"]*"|[%@!#$]?[-+\w.$]+|;.*|\S')
 _ESCAPE: Final = re.compile(rb"\\(\\|[0-9A-Fa-f]{2})")
 _OTHER_FLOATS: Final = {"half": 2, "bfloat": 2, "x86_fp80": 16, "fp128": 16, "ppc_fp128": 16}
 _MOST_PARTS: Final = 4096
+_TAKE_ARGUMENT: Final = ("align", "cc", "section", "partition", "code_model", "gc")
+SYMBOL: Final = re.compile(r'@"[^"]*"|@[-\w.$]+')
+
+Words: TypeAlias = dict[str, str]  # flags, attributes and clauses, each with its argument or ""
 
 
 class Unsupported(Exception):
@@ -129,7 +134,7 @@ def plain_name(token: str) -> str:
 
 
 class Types:
-    """Named types, read when they are first needed since one may use a later one."""
+    """Named types and groups of attributes, read when first needed since one may use a later one."""
 
     def __init__(self) -> None:
         self.definitions: dict[str, str] = {}
@@ -139,6 +144,12 @@ class Types:
             self.known[name] = Foreign("long double" if size == 16 else name, size, size)
         for name in ("metadata", "token", "label", "x86_amx"):
             self.known[name] = Foreign(f"the type {name}", 0, 1)
+        self._groups: dict[tuple[str, tuple[str, ...]], Words] = {}
+
+    def group(self, name: str, understood: tuple[str, ...]) -> Words:
+        if (name, understood) not in self._groups:
+            self._groups[name, understood] = Reader(self.definitions[name], self).remaining_words(*understood)
+        return self._groups[name, understood]
 
 
 class Reader:
@@ -162,31 +173,50 @@ class Reader:
     def more(self) -> bool:
         """Steps over a comma, unless only metadata or an alignment comes after it."""
         following = self.tokens[self.index + 1] if self.peek() == "," else "!"
-        return following[0] != "!" and following != "align" and self.accept(",")
-
-    def number_after(self, word: str) -> int | None:
-        if word not in self.tokens[self.index :]:
-            return None
-        return int(self.tokens[self.tokens.index(word, self.index) + 1])
+        return following[0] != "!" and following not in ("align", "addrspace") and self.accept(",")
 
     def at_type(self) -> bool:
         token = self.peek()
         return token in self.types.known or token[:1] in "%[{<" or (token[0] == "i" and token[1:].isdigit())
 
-    def skip_word(self) -> str:
-        """Steps over a flag or an attribute, with its arguments."""
-        word, depth = self.take(), 0
-        if word in ("align", "cc"):
-            self.index += 1
+    def skip_to_comma(self) -> None:
+        """Steps past the next one that is outside all brackets."""
+        depth = 0
+        while (token := self.take()) != "," or depth:
+            depth += (token in "([{<") - (token in ")]}>")
+
+    def word(self, *understood: str) -> Words:
+        """Reads a flag, an attribute, a clause or a group of attributes. Refuses what it does not know."""
+        word = self.take()
+        if word[0] == "#":
+            return self.types.group(word, understood)
+        if word[0] == "!":
+            return {}
+        argument = ""
+        if self.accept("=") or (word in _TAKE_ARGUMENT and self.peek() != "("):
+            argument = self.take()
+        if word.startswith('"no-builtin'):  # which the calls that it bears on say for themselves
+            return {}
+        if not (word in understood or word in HARMLESS or f"{word}={argument}" in HARMLESS):
+            raise Unsupported(CONSTRUCTS.get(word) or repr(f"{word} {argument}".strip()))
+        depth = 0
         while depth or self.peek() == "(":
             depth += {"(": 1, ")": -1}.get(self.take(), 0)
-        return word
+        return {word: argument.strip('"')}
 
-    def skip_to_type(self) -> list[str]:
-        skipped = []
+    def words_before_type(self, *understood: str) -> Words:
+        words: Words = {}
         while not self.at_type():
-            skipped.append(self.skip_word())
-        return skipped
+            words |= self.word(*understood)
+        return words
+
+    def remaining_words(self, *understood: str) -> Words:
+        """Up to the metadata, the body or a `personality`, which matters only to a landing pad."""
+        words: Words = {}
+        while self.peek() not in ("", "{") and self.peek()[0] != "!" and "personality" not in words:
+            if not self.accept(","):
+                words |= self.word(*understood)
+        return words
 
     def type(self, depth: int = 0) -> LlvmType:
         if depth > limits.NESTING:

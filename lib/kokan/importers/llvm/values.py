@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from kokan.importers.llvm.constants import Constant, Unfolded
 from kokan.importers.llvm.integers import Integers, Limbs
+from kokan.importers.llvm.linkage import external_function
 from kokan.importers.llvm.reader import (
     Aggregate,
     Int,
@@ -35,7 +36,7 @@ class Values:
     def library(self, name: str, result: Type | None, *args: Value) -> list[Value]:
         """Calls the C library."""
         signature = Signature(result, tuple(arg.type for arg in args))
-        callee = self.module.functions.setdefault(name, Function(name, signature))
+        callee = external_function(self.module, name, signature)
         dest = self.build.call(callee, *args, signature=signature).dest
         return [dest] if dest else []
 

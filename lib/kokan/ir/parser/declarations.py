@@ -44,6 +44,7 @@ class ModuleParser:
         self.module = Module()
         self.second_sweep: list[tuple[int, int, Callable[[], None]]] = []
         self.aliases: dict[str, tuple[int, int, frozenset[Trait]]] = {}  # with where the target is named
+        self.have_bodies: set[Function] = set()
         self.room_for_globals = limits.GLOBAL_BYTES
         self.room_for_data = limits.INITIALISER_BYTES
 
@@ -95,7 +96,7 @@ class ModuleParser:
         cursor, start = self.cursor, self.cursor.index
         of_alias = cursor.peek()[1:] in self.aliases
         target = None if of_alias else parse_address(cursor, self.module)
-        if target is None or not target.symbol.is_defined:
+        if target is None or not (target.symbol.is_defined or target.symbol in self.have_bodies):
             raise cursor.error_at(cursor.line, start, "an alias names a definition in its own module")
         cursor.end_line()
         self.module.add(new_alias(name, target, traits))
@@ -196,6 +197,7 @@ class ModuleParser:
         cursor.end_line()
         self.module.functions[function.name] = function
         self._later(lambda: BodyParser(cursor, self.module, function, self.text_positions).parse())
+        self.have_bodies.add(function)
         self._skip_body(function)
 
     def _parameters(self, function: Function) -> None:

@@ -1,0 +1,64 @@
+"""Volatile block copies and fills, as volatile loads and stores: C's `memcpy` would lose the flag."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from kokan.importers.llvm.values import Values
+from kokan.ir import ops
+from kokan.ir.builder import Builder
+from kokan.ir.module import Function, Module
+from kokan.ir.types import I8, I64, INT_TYPES, PTR, Signature
+from kokan.ir.values import Const, Value, const
+
+_LARGEST_SPELLED_OUT: Final = 128
+_LOOP: Final = "kokan.volatile.move"
+
+
+def volatile_move(values: Values, target: Value, source: Value, size: Value) -> None:
+    build = values.build
+    if not isinstance(size, Const) or size.bits > _LARGEST_SPELLED_OUT:
+        build.call(_byte_loop(values.module), target, source, size, const(I64, 1))
+        return
+    pieces, offset = [], 0
+    while offset < size.bits:
+        width = max(width for width in (1, 2, 4, 8) if width <= size.bits - offset)
+        pieces.append(
+            (offset, build.value(ops.LOAD_VOLATILE, INT_TYPES[8 * width], build.offset(source, offset)))
+        )
+        offset += width
+    for offset, piece in pieces:  # after all the loads, since the two blocks may overlap
+        build.do(ops.STORE_VOLATILE, build.offset(target, offset), piece)
+
+
+def volatile_fill(values: Values, target: Value, byte: Value, size: Value) -> None:
+    build = values.build
+    source = build.function.add_slot("fill", I8)
+    build.do(ops.STORE, source, byte)
+    build.call(_byte_loop(values.module), target, source, size, const(I64, 0))
+
+
+def _byte_loop(module: Module) -> Function:
+    """Moves `size` bytes, downwards if the target is the higher. With a stride of 0 it fills."""
+    if _LOOP in module.functions:
+        return module.functions[_LOOP]
+    function = module.functions[_LOOP] = Function(_LOOP, Signature(None, (PTR, PTR, I64, I64)), internal=True)
+    build = Builder.define(function, ("target", "source", "size", "stride"))
+    target, source, left, stride = function.params
+    test, move, done = map(function.new_block, ("test", "move", "done"))
+    downwards = build.binary(ops.UGT, target, source)
+    step = build.select(downwards, const(I64, -1), const(I64, 1))
+    index = build.select(downwards, build.binary(ops.SUB, left, 1), const(I64, 0))
+    build.jump(test)
+    build.enter(test)
+    build.branch(build.binary(ops.NE, left, 0), move, done)
+    build.enter(move)
+    origin = build.value(ops.PTRADD, PTR, source, build.binary(ops.MUL, index, stride), attr=1)
+    byte = build.value(ops.LOAD_VOLATILE, I8, origin)
+    build.do(ops.STORE_VOLATILE, build.value(ops.PTRADD, PTR, target, index, attr=1), byte)
+    build.assign(index, ops.ADD, index, step)
+    build.assign(left, ops.SUB, left, const(I64, 1))
+    build.jump(test)
+    build.enter(done)
+    build.do(ops.RET)
+    return function

@@ -1,0 +1,61 @@
+"""Constructors, initialisers that only run time can finish, and C's rarer forms of `main`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from kokan.importers.llvm.constants import Constant
+from kokan.importers.llvm.linkage import unused_name
+from kokan.importers.llvm.reader import LlvmType, Unsupported
+from kokan.importers.llvm.values import Values
+from kokan.ir import ops
+from kokan.ir.builder import Builder
+from kokan.ir.module import Function, Hook, Module, Moment, takes_c_arguments
+from kokan.ir.types import I32, PTR, Signature
+from kokan.ir.values import Global, Relocation, const
+
+
+class LateStore(NamedTuple):
+    variable: Global
+    offset: int
+    type: LlvmType
+    value: Constant
+
+
+def add_hooks(module: Module, moment: Moment, priority: int, functions: Constant) -> None:
+    """`functions` is one address, or an array of them."""
+    for entry in functions if isinstance(functions, list) else [functions]:
+        function = entry.symbol if isinstance(entry, Relocation) and not entry.addend else None
+        if not (isinstance(function, Function) and takes_c_arguments(function)):
+            raise Unsupported(f"a {moment.value} that is no function of argc, argv and envp")
+        module.hooks.append(Hook(moment, function, priority))
+
+
+def add_late_stores(module: Module, stores: list[LateStore]) -> None:
+    """A constructor makes them, before any other runs."""
+    function = Function(unused_name(module, "kokan.initialise"), Signature(None, ()), internal=True)
+    module.add(function)
+    values = Values(module, function)
+    build = values.build
+    build.enter(function.new_block("entry"))
+    for variable, offset, type, constant in stores:
+        values.store(ops.STORE, type, build.offset(variable, offset), values.constant(type, constant))
+    build.do(ops.RET)
+    module.hooks.insert(0, Hook(Moment.START, function, 0))
+
+
+def complete_main(module: Module) -> None:
+    """Kokan would parse the parameters of `main(int argc)` or `void main()` from the command line."""
+    program = module.functions.get("main")
+    if not (program and program.blocks and takes_c_arguments(program)):
+        return
+    result, count = program.signature.result, len(program.params)
+    if count >= 2 or (count == 0 and result is I32):
+        return
+    main = Function("main", Signature(I32, (I32, PTR)))
+    main.traits, program.traits, program.internal = program.traits, frozenset(), True
+    module.rename(program, unused_name(module, "main.body"))
+    module.add(main)
+    build = Builder.define(main, ("argc", "argv"))
+    status = build.call(program, *main.params[:count]).dest
+    build.do(ops.RET, build.resize(status, I32) if status and status.type.is_int else const(I32, 0))

@@ -1,0 +1,4 @@
+// STATUS: 70
+#include <signal.h>
+#include <stdio.h>
+int main(void) { raise(SIGFPE); puts("survived"); }

@@ -1,0 +1,4 @@
+// STATUS: 143
+#include <signal.h>
+#include <stdio.h>
+int main(void) { raise(SIGTERM); puts("survived"); return 0; }

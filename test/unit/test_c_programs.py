@@ -1,0 +1,41 @@
+"""Short C programs, each about one thing that is easy to get wrong, print what gcc's executable does."""
+
+import os
+import re
+
+import pytest
+
+from harness import ROOT
+from helpers import after, output_of
+from kokan import api
+from kokan.codegen.machine.description import load_target
+from kokan.execution.engines import Invocation
+from kokan.testing.differential import EXECUTABLE, INTERPRETER, JIT, Engine
+
+PROGRAMS = sorted((ROOT / "test/programs/Inputs").glob("*.c"))
+ENGINES = [INTERPRETER, JIT, EXECUTABLE, Engine("interval", load_target("switch"))]
+
+
+@pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: path.stem)
+def test_every_engine_at_both_levels(path):
+    stated = re.search(r"// STATUS: (\d+)", path.read_text())
+    expected = (int(stated[1]) if stated else 0, path.with_suffix(".out").read_bytes())
+    module = api.parse(str(api.load(path)))
+    for level in ("O0", "O2"):
+        optimised = after(level, module)
+        for engine in ENGINES:
+            outcome = engine.run(optimised, Invocation(capture=True, time_limit=60))
+            assert outcome[:2] == expected, f"{engine} at {level}: {outcome.errors}"
+
+
+@pytest.mark.parametrize("engine", ["jit", "interp"])
+@pytest.mark.parametrize("variables", [{}, {"LANG": "C"}, {"LC_CTYPE": "C.UTF-8"}])
+def test_the_environment_and_the_descriptors_are_the_callers(engine, variables):
+    program = output_of(
+        "import",
+        input="#include <stdio.h>\n#include <unistd.h>\n"
+        "int main(int argc, char **argv, char **envp) { while (*envp) puts(*envp++); return dup(1) - 3; }",
+    )
+    env = {"PATH": os.defpath, **variables}
+    shown = output_of("run", "--engine", engine, input=program, env=env)
+    assert shown.decode().split() == [f"{name}={value}" for name, value in env.items()]
