@@ -8,8 +8,9 @@ from kokan.execution.engines import Invocation, run_module
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Function, Module, Style
+from kokan.ir.signatures import Signature
 from kokan.ir.terms import OPERATIONS
-from kokan.ir.types import I1, I8, I16, I32, Signature
+from kokan.ir.types import I1, I8, I16, I32
 from kokan.ir.values import const
 from kokan.transforms.peephole.matching import (
     CONDITIONS,

@@ -13,12 +13,14 @@ from kokan.ir.parser import read_module
 from kokan.native.objects import find_linker
 from kokan.pipeline.spec import parse_pipeline
 from kokan.support.files import read_bytes, write_output
+from kokan.support.host import Libraries
 from kokan.testing.differential import EXECUTABLE, INTERPRETER, JIT, Comparison, Engine
 from kokan.testing.reduction import shrink
 from kokan_tools.common import (
     FILE,
     Choice,
     input_file,
+    library_options,
     output_file,
     pipeline_options,
     requested_pipeline,
@@ -38,6 +40,7 @@ _SECONDS = click.FloatRange(0, 1e7)
     "--target", "targets", multiple=True, help="A target to try, or 'none'.  [default: all shipped]"
 )
 @click.option("--regalloc", "allocators", multiple=True, type=Choice(ALLOCATORS), help="[default: all]")
+@library_options
 @click.option("--stdin", "input_path", type=FILE, help="What the program reads.")
 @click.option("--timeout", type=_SECONDS, default=60, show_default=True, help="Seconds for each run.")
 @click.option(
@@ -51,6 +54,8 @@ def main(
     output: str,
     targets: tuple[str, ...],
     allocators: tuple[str, ...],
+    libraries: tuple[str, ...],
+    library_folders: tuple[str, ...],
     input_path: str | None,
     timeout: float,
     patience: float,
@@ -70,7 +75,10 @@ def main(
     ]
     module = read_module(file)
     invocation = Invocation(
-        program_arguments(), stdin=read_bytes(input_path) if input_path else None, time_limit=timeout
+        program_arguments(),
+        stdin=read_bytes(input_path) if input_path else None,
+        time_limit=timeout,
+        libraries=Libraries(libraries, library_folders),
     )
     difference = next(Comparison(module, invocation).differences(steps, engines, watch=True), None)
     if difference is None:

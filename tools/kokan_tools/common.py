@@ -17,6 +17,7 @@ from kokan.support.terminal import paint
 
 _Callback = TypeVar("_Callback", bound=Callable[..., Any])
 
+_KEPT_ASIDE = "kokan.kept-aside"
 _INTERRUPTED = 128 + signal.SIGINT
 
 
@@ -26,7 +27,8 @@ class Tool(click.Command):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         # A tool builds one large heap and then exits: searching it for cycles is mostly wasted.
         gc.set_threshold(3_000_000, 10, 10)
-        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+        if hasattr(signal, "SIGPIPE"):
+            signal.signal(signal.SIGPIPE, signal.SIG_DFL)
         return super().__call__(*args, **{"prog_name": self.name, **kwargs})
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -64,6 +66,32 @@ def tool(name: str, example: str) -> Callable[[Callable[..., int | None]], click
     return build
 
 
+def keeping_aside(
+    split: Callable[[list[str]], tuple[list[str], list[str]]], usage: str
+) -> Callable[[click.Command], click.Command]:
+    """`split` divides the arguments into those that click is to parse and those for `kept_aside`."""
+
+    def decorate(command: click.Command) -> click.Command:
+        parse, pieces = command.parse_args, command.collect_usage_pieces
+
+        def parse_args(ctx: click.Context, args: list[str]) -> list[str]:
+            try:
+                own, ctx.meta[_KEPT_ASIDE] = split(args)
+            except UsageError as error:
+                raise click.UsageError(error.message, ctx) from None
+            return parse(ctx, own)
+
+        command.parse_args = parse_args  # type: ignore[method-assign]
+        command.collect_usage_pieces = lambda ctx: [*pieces(ctx), usage]  # type: ignore[method-assign]
+        return command
+
+    return decorate
+
+
+def kept_aside() -> list[str]:
+    return list(click.get_current_context().meta[_KEPT_ASIDE])
+
+
 class Choice(click.Choice[str]):
     def get_invalid_choice_message(self, value: Any, ctx: click.Context | None) -> str:
         return f"'{value}' is not one of {', '.join(self.choices)}{did_you_mean(value, self.choices)}"
@@ -84,6 +112,11 @@ def stack(*decorators: Callable[[Any], Any]) -> Callable[[_Callback], _Callback]
 
     return decorate
 
+
+library_options = stack(
+    click.option("-l", "libraries", multiple=True, metavar="NAME", help="Link with this library too."),
+    click.option("-L", "library_folders", multiple=True, metavar="DIR", help="Look for libraries here."),
+)
 
 pipeline_options = stack(
     click.option("-p", "--passes", multiple=True, help="Passes, as in 'a,b<key=value>', or a pipeline."),

@@ -10,7 +10,8 @@ from kokan.codegen.options import ALLOCATORS, TECHNIQUES, Options
 from kokan.ir.parser import read_module
 from kokan.support.errors import UsageError
 from kokan.support.files import write_output
-from kokan_tools.common import Choice, input_file, output_file, tool
+from kokan.support.host import Libraries
+from kokan_tools.common import Choice, input_file, library_options, output_file, tool
 
 _LLVM_TARGETS = ("llvm", "object", "native")
 
@@ -36,6 +37,7 @@ _LLVM_TARGETS = ("llvm", "object", "native")
 @click.option("--annotate", is_flag=True, help="Explain the interval allocator's choices in comments.")
 @click.option("-O", "level", type=Choice("0123"), help="LLVM's level for object and native.  [default: 2]")
 @click.option("--unchecked", is_flag=True, help="Leave out the guards that give LLVM Kokan's meaning.")
+@library_options
 def main(
     file: str,
     output: str,
@@ -48,12 +50,18 @@ def main(
     annotate: bool,
     level: str | None,
     unchecked: bool,
+    libraries: tuple[str, ...],
+    library_folders: tuple[str, ...],
 ) -> None:
     """Compiles Kokan IR to assembly for a modelled CPU, or through LLVM to native code."""
+    if (libraries or library_folders) and target != "native":
+        raise UsageError("-l and -L apply only to --target native; kokan-sim takes them too")
     if target in _LLVM_TARGETS:
         if regalloc or registers or pin or disable or check_allocation or annotate:
             raise UsageError(f"the options of register allocation do not apply to --target {target}")
-        return _through_llvm(file, output, target, int(level or 2), unchecked)
+        return _through_llvm(
+            file, output, target, int(level or 2), unchecked, Libraries(libraries, library_folders)
+        )
     if level or unchecked:
         raise UsageError("-O and --unchecked apply only to --target llvm, object and native")
 
@@ -66,7 +74,9 @@ def main(
     return write_output(output, str(compile_module(read_module(file), machine, options)))
 
 
-def _through_llvm(file: str, output: str, target: str, level: int, unchecked: bool) -> None:
+def _through_llvm(
+    file: str, output: str, target: str, level: int, unchecked: bool, libraries: Libraries
+) -> None:
     from kokan.native.llvm_text import to_llvm
     from kokan.runtime.start_up import require_main
 
@@ -83,4 +93,6 @@ def _through_llvm(file: str, output: str, target: str, level: int, unchecked: bo
     code = compile_object(to_llvm(module, checked=not unchecked), level)
     if target == "object":
         return write_output(output, code)
-    return write_output("a.out" if output == "-" else output, link_executable(code), executable=True)
+    return write_output(
+        "a.out" if output == "-" else output, link_executable(code, libraries), executable=True
+    )

@@ -7,6 +7,7 @@ import click
 from kokan.execution.engines import Engine, Invocation, run_module
 from kokan.ir.parser import read_module
 from kokan.support.files import write_output
+from kokan.support.host import Libraries
 from kokan_tools.common import FILE, input_file, tool
 from kokan_tools.running import program_arguments, report_counts, run_options, takes_program_arguments
 
@@ -18,6 +19,8 @@ from kokan_tools.running import program_arguments, report_counts, run_options, t
 @click.option("--profile", type=FILE, help="Write how often each edge was taken.")
 def main(
     file: str,
+    libraries: tuple[str, ...],
+    library_folders: tuple[str, ...],
     engine: Engine,
     stats: str | None,
     max_steps: int | None,
@@ -26,7 +29,12 @@ def main(
 ) -> int:
     """Runs Kokan IR, as native code with your rights. Exits with its status, or 70 after a trap."""
     invocation = Invocation(
-        program_arguments(), engine, counting=bool(stats), step_limit=max_steps, time_limit=timeout
+        program_arguments(),
+        engine,
+        counting=bool(stats),
+        step_limit=max_steps,
+        time_limit=timeout,
+        libraries=Libraries(libraries, library_folders),
     )
     outcome = run_module(read_module(file), invocation, profile=bool(profile))
     report_counts(outcome.counts, stats)

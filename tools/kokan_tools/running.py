@@ -10,34 +10,23 @@ import click
 
 from kokan.support.files import write_output
 from kokan.support.terminal import table
-from kokan_tools.common import FILE, Choice, stack
+from kokan_tools.common import FILE, Choice, keeping_aside, kept_aside, library_options, stack
 
 if TYPE_CHECKING:
     from kokan.execution.meter import Counts
 
-_ARGUMENTS = "kokan.arguments"
+
+def _at_double_dash(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """click would take the first word after `--` for the file."""
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    return arguments[:end], arguments[end + 1 :]
 
 
-def takes_program_arguments(command: click.Command) -> click.Command:
-    """Keeps what follows `--` from click, which would take the first of it for the file."""
-    parse = command.parse_args
-
-    def parse_args(ctx: click.Context, args: list[str]) -> list[str]:
-        end = args.index("--") if "--" in args else len(args)
-        ctx.meta[_ARGUMENTS] = args[end + 1 :]
-        return parse(ctx, args[:end])
-
-    command.parse_args = parse_args  # type: ignore[method-assign]
-    pieces = command.collect_usage_pieces
-    command.collect_usage_pieces = lambda ctx: [*pieces(ctx), "[-- ARGS...]"]  # type: ignore[method-assign]
-    return command
-
-
-def program_arguments() -> list[str]:
-    return list(click.get_current_context().meta[_ARGUMENTS])
-
+takes_program_arguments = keeping_aside(_at_double_dash, "[-- ARGS...]")
+program_arguments = kept_aside
 
 run_options = stack(
+    library_options,
     click.option("--engine", type=Choice(["jit", "interp"]), default="jit", show_default=True),
     click.option("--stats", type=FILE, help="Write the counts as JSON; '-' shows a table."),
     click.option("--max-steps", type=click.IntRange(1, 1 << 62), help="Trap after this many steps."),

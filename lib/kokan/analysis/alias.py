@@ -10,11 +10,13 @@ Every client stops at a definition of the address that it is following, which en
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, ClassVar, Final, NamedTuple
 
 from kokan.analysis.effects import Effects, Summaries
 from kokan.analysis.manager import Analyses, Changed
-from kokan.analysis.points_to import UNKNOWN, MemoryCode, Pointers
+from kokan.analysis.points_to import ANYTHING, UNKNOWN, MemoryCode, Pointers
+from kokan.analysis.second_returns import calls_returning_twice, returns_twice
 from kokan.ir import ops
 from kokan.ir.module import Form, Instr
 from kokan.ir.types import I64, PTR, Type
@@ -81,10 +83,23 @@ class Aliases:
 
     def effects(self, call: Instr) -> Effects:
         if call not in self._calls:
-            reads, writes, *rest = self.summaries.of_call(call, self._pointers)
-            resolve = self._pointers.resolve
-            self._calls[call] = Effects(resolve(reads), resolve(writes), *rest)
+            effects, resolve = self.summaries.of_call(call, self._pointers), self._pointers.resolve
+            reads, writes = resolve(effects.reads), resolve(effects.writes)
+            if effects.may_jump:
+                reads |= self._outlasting_a_jump
+            if returns_twice(call):
+                effects, writes = effects._replace(observable=True), ANYTHING
+            self._calls[call] = effects._replace(reads=reads, writes=writes)
         return self._calls[call]
+
+    @cached_property
+    def _outlasting_a_jump(self) -> int:
+        """All memory but the function's own slots, and those too if the jump may land here."""
+        function, bits = self._pointers.function, self.summaries.points_to.bits
+        objects = ANYTHING
+        for slot in () if calls_returning_twice(function) else function.slots:
+            objects &= ~bits.get(slot, 0)
+        return objects
 
     def reads(self, instr: Instr) -> Location | None:
         if instr.op in _READERS:

@@ -18,6 +18,7 @@ from kokan.analysis.points_to import (
     PointsTo,
     is_plain_call,
 )
+from kokan.analysis.second_returns import may_return_twice
 from kokan.ir import ops
 from kokan.ir.module import Function, Instr
 from kokan.support.bits import members
@@ -31,6 +32,7 @@ class Effects(NamedTuple):
     writes: int = 0
     observable: bool = False  # input, output, volatile accesses, allocation or exit
     may_hang: bool = False
+    may_jump: bool = False  # to where some call returns for the second time
 
     def __or__(self, other: Effects) -> Effects:
         return Effects(*(mine | theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[arg-type]
@@ -49,7 +51,8 @@ class Summaries:
         self.points_to = points_to = analyses.get(PointsTo)
         functions = analyses.module.definitions()
         self._summaries = dict.fromkeys(functions, _NONE)
-        self._unknown = Effects(UNKNOWN, UNKNOWN, observable=True, may_hang=True)
+        jumps = any(map(may_return_twice, analyses.module.functions.values()))
+        self._unknown = Effects(UNKNOWN, UNKNOWN, observable=True, may_hang=True, may_jump=jumps)
         # A program can redirect `print` and `read`, or lend them a buffer, only by naming their streams.
         self._names_streams = not analyses.module.globals.keys().isdisjoint(("stdin", "stdout"))
         self.read_somewhere = self.written_somewhere = points_to.escaped
@@ -69,7 +72,7 @@ class Summaries:
 
     def of_call(self, call: Instr, pointers: Pointers) -> Effects:
         """What an opaque instruction does, in the caller's terms."""
-        if call.op is not ops.CALL:
+        if call.op is ops.PRINT or call.op is ops.READ:
             return self._unknown if self._names_streams else Effects(observable=True)
         if callee := known_callee(call):
             reads, writes, *rest = self._summaries.get(callee, self._unknown)

@@ -12,7 +12,8 @@ from typing import Final, NamedTuple
 
 from kokan.ir import ops
 from kokan.ir.module import Function, Instr
-from kokan.ir.types import PTR, TYPES, Signature
+from kokan.ir.signatures import Signature
+from kokan.ir.types import PTR, TYPES
 from kokan.ir.values import Global, Trait, Value
 
 

@@ -152,7 +152,7 @@ class PointsTo:
                     self._write_data(targets(args[0]))
             elif op is ops.CALL:
                 self._absorb_call(pointers, instr)
-            elif op is ops.PTRTOINT or op is ops.PRINT:  # an address that is printed can be read back
+            elif op is ops.PTRTOINT or op.opaque:  # even an address that is printed can be read back
                 for arg in args:
                     self._escape(targets(arg) if arg.type is PTR else 0)
             elif op is ops.RET:
@@ -163,8 +163,10 @@ class PointsTo:
         callee, *arguments = call.args
         targets = [pointers.everywhere(arg) if arg.type is PTR else 0 for arg in arguments]
         if is_plain_call(call) and isinstance(callee, Function) and callee.is_final:
-            for param, objects in zip(callee.params, targets, strict=True):
+            for param, objects in zip(callee.params, targets, strict=False):
                 self._grow(self._passed, param, objects)
+            for objects in targets[len(callee.params) :]:  # a variadic tail comes out of va_arg as unknown
+                self._escape(objects)
         elif (known := library_function(call)) is None:
             for objects in targets:
                 self._escape(objects)
@@ -200,7 +202,7 @@ class MemoryCode:
             for instr in block.phis + block.instrs
             if (instr.args and instr.args[0].type is PTR)
             or (instr.dest is not None and instr.dest.type is PTR)
-            or instr.op is ops.PRINT
+            or instr.op.opaque
         ]
         self.with_effects = [i for block in order for i in block.instrs[:-1] if i.op.effect or i.op.loads]
 

@@ -12,7 +12,7 @@ from kokan.ir import ops
 from kokan.ir.module import Function, Instr, Module, Style
 from kokan.ir.printer import format_global, format_hook, format_record, format_string
 from kokan.ir.types import Field
-from kokan.ir.values import const_from_bits
+from kokan.ir.values import Trait, const_from_bits
 from kokan.support.files import encode
 
 
@@ -37,8 +37,8 @@ def write_assembly(module: Module, target: Target, compiled: Mapping[Function, l
 
 
 def _heading(function: Function) -> str:
-    result, params, variadic = function.signature
-    return f"{result or 'void'} {function}({', '.join([*map(str, params), *['...'] * variadic])})"
+    twice = "returns_twice " * (Trait.RETURNS_TWICE in function.traits)
+    return f"{twice}{function.signature.spell_result()} {function}{function.signature.spell_params()}"
 
 
 def _virtual_registers(sections: list[Section]) -> list[str]:
@@ -76,9 +76,8 @@ def _call_operands(site: CallSite) -> str:
         callee.blocks or (callee.signature == signature and not signature.variadic)
     ):
         return str(callee)
-    types = list(map(str, site.types))
-    types[len(signature.params) : len(signature.params)] = ["..."] * signature.variadic
-    return f"{callee or site.registers[-1]} ({', '.join(types)}) -> {signature.result or 'void'}"
+    params = signature.spell_params(site.types[len(signature.params) :])
+    return f"{callee or site.registers[-1]} {params} -> {signature.spell_result()}"
 
 
 def _encoded(instr: Instr, encoding: Encoding) -> str:

@@ -14,7 +14,8 @@ from kokan.analysis.manager import Analyses
 from kokan.codegen.machine.target import Immediate, Register, RegisterClass, Target, Template
 from kokan.ir.module import Function, Instr
 from kokan.ir.ops import Op
-from kokan.ir.types import Field, Signature, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import Field, Type
 from kokan.ir.values import Global, Symbol, Value
 
 MACHINE: Final = Op("machine", properties="private")  # its source registers; attr: the Encoding

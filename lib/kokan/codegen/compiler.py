@@ -39,9 +39,12 @@ from kokan.ir import ops
 from kokan.ir.clone import clone_module
 from kokan.ir.module import Function, Module
 from kokan.ir.types import INT_TYPES
-from kokan.ir.values import Value
+from kokan.ir.values import Trait, Value
+from kokan.runtime.atomics import lower_atomics
 from kokan.runtime.linking import Runtime, referenced_symbols
 from kokan.runtime.lowering import lower_to_helpers
+from kokan.runtime.second_returns import protect_second_returns
+from kokan.runtime.variadic import pass_lists_to_variadics
 from kokan.runtime.whole_program import settle_symbols
 from kokan.support.errors import KokanError, UsageError, did_you_mean
 from kokan.support.graphs import strong_components
@@ -71,10 +74,16 @@ def compile_module(module: Module, target: Target, options: Options) -> Compiled
     runtime = Runtime(clone_module(module))
     module = runtime.module
     settle_symbols(module)
+    for variable in module.globals.values():
+        variable.traits -= {Trait.THREAD_LOCAL}  # a model runs one thread
+    lower_atomics(runtime)
+    pass_lists_to_variadics(runtime)
     lower_to_helpers(runtime)
-    analyses, stack = ModuleAnalyses(module), DynamicStack(runtime)
+    stack = DynamicStack(runtime)
     for function in module.definitions():
-        _prepare(analyses.of(function), stack)
+        _prepare(ModuleAnalyses(module).of(function), stack)
+    protect_second_returns(module)
+    analyses = ModuleAnalyses(module)
     scalars = ScalarGlobals(module)
     target = _with_pins(target, module, scalars, options.pins)
     allocator = options.allocator or target.default_allocator
@@ -123,7 +132,6 @@ def _prepare(analyses: Analyses, stack: DynamicStack) -> None:
             jump_instead(block, block.terminator.blocks[0])
     stack.lower(function)
     realign_slots(function)
-    analyses.invalidate(Changed.CFG)
 
 
 def select(

@@ -11,6 +11,7 @@ from typing import Final
 
 from kokan.analysis.def_use import DefUse
 from kokan.analysis.frequency import Frequencies
+from kokan.analysis.second_returns import may_return_twice, returns_twice
 from kokan.codegen.code import MACHINE, SYNC, MachineFunction
 from kokan.codegen.machine.target import Immediate, Target
 from kokan.codegen.selection.frame_code import FrameCode
@@ -48,22 +49,27 @@ class ScalarGlobals:
                     (reads if op.loads else writes).add(args[0])
                 elif op is ops.CALL and not _is_helper(args[0]):
                     callees[function].append(_defined(args[0]))
+                elif op is ops.BARRIER:
+                    callees[function].append(None)
                 named.update(args[whole or (op is ops.CALL and isinstance(args[0], Function)) :])
         self.types = {variable: type for variable, type in self.types.items() if variable not in named}
         self.address_taken = named
         callees[None] = [function for function in module.definitions() if function in named]
+        if any(map(may_return_twice, module.functions.values())):
+            self._reads[None].update(self.types)  # unknown code may jump to where any of them is read
         for component in strong_components(callees, callees):
             for table in (self._reads, self._writes):
                 touched = set().union(*(table[f] for member in component for f in (member, *callees[member])))
                 table.update(dict.fromkeys(component, touched))
 
     def touched_by(self, call: Instr) -> tuple[set[Value], set[Value]]:
-        callee = call.args[0]
-        return (
-            (set(), set())
-            if _is_helper(callee)
-            else (self._reads[_defined(callee)], self._writes[_defined(callee)])
-        )
+        """What a call, or a barrier, may read and write."""
+        if returns_twice(call):
+            return set(self.types), set(self.types)
+        if call.op is ops.CALL and _is_helper(call.args[0]):
+            return set(), set()
+        callee = _defined(call.args[0]) if call.op is ops.CALL else None
+        return self._reads[callee], self._writes[callee]
 
 
 def _is_helper(callee: Value) -> bool:

@@ -7,6 +7,7 @@ from typing import Final
 from kokan.analysis.cfg import Cfg
 from kokan.analysis.loops import Loops
 from kokan.analysis.manager import Analyses, Changed
+from kokan.analysis.second_returns import calls_returning_twice
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Block, Function, Instr, copy
@@ -70,9 +71,18 @@ class DynamicStack:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._top: Global | None = None
+        instrs = (instr for function in runtime.module.definitions() for instr in function.instructions())
+        self._in_use = any(instr.op is ops.ALLOCA for instr in instrs)
 
     def lower(self, function: Function) -> None:
         dynamic = (ops.ALLOCA, ops.STACKSAVE, ops.STACKRESTORE)
+        for block, call in calls_returning_twice(function) if self._in_use else ():
+            mark, at = function.new_var("mark", PTR), block.instrs.index(call)
+            block.instrs[at : at + 1] = [
+                Instr(ops.STACKSAVE, mark, []),
+                call,
+                Instr(ops.STACKRESTORE, None, [mark]),
+            ]
         if not any(instr.op in dynamic for instr in function.instructions()):
             return
         top, build = self._top_pointer(), Builder(function)

@@ -3,38 +3,63 @@
 from __future__ import annotations
 
 import ctypes
+import ctypes.util
 import mmap
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from functools import cache
 
-from kokan.ir.module import Module
+from kokan.ir.module import Function, Module
 from kokan.runtime.linking import referenced_symbols
 from kokan.support import limits
 from kokan.support.errors import KokanError
+from kokan.support.host import Libraries
 
 
 @cache
 def libc() -> ctypes.CDLL:
-    ctypes.CDLL("libm.so.6", ctypes.RTLD_GLOBAL)
+    """With what a C compiler links by itself: the mathematics, and libgcc for complex arithmetic."""
+    for name in ("libm.so.6", "libgcc_s.so.1"):
+        ctypes.CDLL(name, ctypes.RTLD_GLOBAL)
     return ctypes.CDLL(None)
 
 
-def host_address(name: str) -> int | None:
+def host_address(name: str, library: ctypes.CDLL | None = None) -> int | None:
     try:
-        return ctypes.cast(libc()[name], ctypes.c_void_p).value
+        return ctypes.cast((library or libc())[name], ctypes.c_void_p).value
     except (AttributeError, ValueError):
         return None
 
 
-def resolve_imports(module: Module, provided: Mapping[str, int]) -> dict[str, int]:
+def load_libraries(libraries: Libraries) -> list[ctypes.CDLL]:
+    loaded = []
+    for name in reversed(libraries.names):  # a linker takes a library before those that it needs
+        candidates = (os.path.abspath(os.path.join(folder, f"lib{name}.so")) for folder in libraries.folders)
+        path = next(filter(os.path.exists, candidates), None) or ctypes.util.find_library(name)
+        if path is None:
+            raise KokanError(f"cannot find a shared library for -l{name}")
+        try:
+            loaded.append(ctypes.CDLL(path, ctypes.RTLD_GLOBAL))
+        except OSError as error:
+            raise KokanError(f"cannot load -l{name}: {error}") from None
+    return loaded[::-1]
+
+
+def resolve_imports(
+    module: Module, provided: Mapping[str, int], libraries: Sequence[ctypes.CDLL] = ()
+) -> dict[str, int]:
     """The address of everything that the module uses and does not define."""
     used = [symbol for function in module.definitions() for symbol in referenced_symbols(function)]
-    addresses = {}
+    addresses = dict(provided)
     for symbol in used + module.named_outside_code():
-        if not symbol.is_defined:
-            address = provided.get(symbol.name) or host_address(symbol.name)
+        if not symbol.is_defined and symbol.name not in addresses:
+            # Python's executable holds the copies of the C library's variables that are in use.
+            order = (*libraries, libc()) if isinstance(symbol, Function) else (libc(), *libraries)
+            address = next(filter(None, (host_address(symbol.name, library) for library in order)), None)
             if address is None:
-                raise KokanError(f"{symbol} is not defined, and the C library does not have it")
+                raise KokanError(
+                    f"{symbol} is not defined, and the C library does not have it; name others with -l"
+                )
             addresses[symbol.name] = address
     return addresses
 

@@ -13,11 +13,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from kokan.ir import ops
+from kokan.ir.atomics import Atomic, Ordering
 from kokan.ir.builder import Builder
 from kokan.ir.types import I64, Array
 from kokan.ir.values import Global, const
 from kokan.runtime import PREFIX
 from kokan.runtime.linking import Runtime
+from kokan.runtime.threads import may_start_threads
 
 
 class Counts(NamedTuple):
@@ -32,6 +34,7 @@ class Meter:
     def __init__(self, runtime: Runtime, step_limit: int | None = None) -> None:
         self._runtime = runtime
         self._step_limit = step_limit
+        self._shared = may_start_threads(runtime.module)
         self._symbol = Global(PREFIX + "counters", Array(0, I64), external=True)
         runtime.module.globals[self._symbol.name] = self._symbol
         self._costs: list[tuple[str, Counter[str]]] = []
@@ -43,7 +46,10 @@ class Meter:
         if self._step_limit is not None and steps:
             build.call(self._runtime.helper("step"), const(I64, steps), const(I64, self._step_limit))
         address = build.offset(self._symbol, len(self._costs) * I64.size)
-        build.do(ops.STORE, address, build.binary(ops.ADD, build.value(ops.LOAD, I64, address), 1))
+        if self._shared:
+            build.value(ops.ATOMIC_UPDATE, I64, address, const(I64, 1), attr=Atomic(Ordering.RELAXED, "add"))
+        else:
+            build.do(ops.STORE, address, build.binary(ops.ADD, build.value(ops.LOAD, I64, address), 1))
         self._costs.append((function, cost))
         return len(self._costs) - 1
 

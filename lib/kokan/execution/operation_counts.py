@@ -16,8 +16,9 @@ OPERATIONS: Final = ("computations", "loads", "stores", "branches", "jumps", "co
 
 _CATEGORY: Final = {
     **{op: "computations" for op in ops.OPS.values() if op.computes},
-    **dict.fromkeys((ops.LOAD, ops.LOAD_FIELD, ops.LOAD_VOLATILE), "loads"),
+    **dict.fromkeys((ops.LOAD, ops.LOAD_FIELD, ops.LOAD_VOLATILE, ops.LOAD_ATOMIC, ops.VA_ARG), "loads"),
     **dict.fromkeys((ops.STORE, ops.STORE_FIELD, ops.STORE_VOLATILE), "stores"),
+    **dict.fromkeys((ops.STORE_ATOMIC, ops.ATOMIC_UPDATE, ops.COMPARE_EXCHANGE), "stores"),
     **dict.fromkeys((ops.BRANCH, ops.SWITCH), "branches"),
     ops.JUMP: "jumps",
     ops.COPY: "copies",

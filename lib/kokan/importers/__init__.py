@@ -6,11 +6,12 @@ import os
 from collections.abc import Sequence
 
 from kokan.importers.c import COptions, compile_c
+from kokan.ir.linker import link_modules
 from kokan.ir.module import Module
 from kokan.ir.parser import parse_module
 from kokan.ir.verifier import verify_module
 from kokan.support.errors import KokanError, SourceError
-from kokan.support.files import Source, display_name, read_bytes, source_from_bytes
+from kokan.support.files import STDIN_NAME, Source, decode, display_name, read_bytes, source_from_bytes
 from kokan.support.formats import BITCODE_MARKS, Format, guess_format, with_hint
 
 _SUFFIXES = {
@@ -24,13 +25,15 @@ _SUFFIXES = {
 def import_files(
     paths: Sequence[str], format: Format | None = None, c_options: COptions | None = None
 ) -> Module:
-    """Links the files into one module. C and LLVM IR mix; Bril stands alone."""
+    """Links the files into one module. C and LLVM IR mix; Bril and Kokan IR each stand alone."""
     inputs = [(display_name(path), read_bytes(path)) for path in paths]
-    sources = [source_from_bytes(data, name) for name, data in inputs]
+    sources = [_source(name, data, format) for name, data in inputs]
     formats = [format or _detect(source) for source in sources]
     if formats == [Format.IR]:
         return parse_module(sources[0])
-    if set(formats) == {Format.BRIL}:
+    if set(formats) == {Format.IR}:
+        module = link_modules([(source.name, parse_module(source)) for source in sources])
+    elif set(formats) == {Format.BRIL}:
         from kokan.importers.bril import import_bril
 
         module = import_bril(sources)
@@ -47,9 +50,16 @@ def import_files(
         module = import_llvm(units)
     else:
         mixed = " with ".join(dict.fromkeys(kind.value for kind in formats))
-        raise KokanError(f"cannot link {mixed}; give C and LLVM IR together, or Bril alone")
+        raise KokanError(f"cannot link {mixed}; give C and LLVM IR together, or Bril or Kokan IR alone")
     verify_module(module)
     return module
+
+
+def _source(name: str, data: bytes, format: Format | None) -> Source:
+    """Build systems do compile empty C files."""
+    if name != STDIN_NAME and (format is Format.C or name.endswith(".c")):
+        return Source(decode(data), name)
+    return source_from_bytes(data, name)
 
 
 def _detect(source: Source) -> Format:

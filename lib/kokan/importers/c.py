@@ -15,12 +15,17 @@ from typing import NamedTuple
 
 from kokan.support.errors import KokanError
 from kokan.support.files import STDIN_NAME, Source, decode, encode
+from kokan.support.host import require_supported_host
 
+# Kokan has no vectors, so it must not claim the macros that make a library choose them.
+_FOR_PREPROCESSING = (
+    "-O1", "-U_FORTIFY_SOURCE", "-UNDEBUG", "-U__MMX__", "-U__SSE__", "-U__SSE2__",
+    "-Wno-unused-command-line-argument", "-Wno-unknown-warning-option", "-Wno-ignored-optimization-argument",
+)  # fmt: skip
 # -O1 with its passes switched off leaves out the `optnone` that -O0 would put on every function.
-_FLAGS = (
-    "-S", "-emit-llvm", "-O1", "-Xclang", "-disable-llvm-passes", "-gline-tables-only",
+_FOR_IR = (
+    "-S", "-emit-llvm", "-Xclang", "-disable-llvm-passes", "-gline-tables-only",
     "-fno-sanitize=all", "-fno-stack-protector", "-fno-discard-value-names", "-ffp-contract=off",
-    "-U_FORTIFY_SOURCE", "-UNDEBUG", "-Wno-unused-command-line-argument",
 )  # fmt: skip
 _VERSIONS_READ = range(22, 13, -1)  # the newest first
 
@@ -29,6 +34,7 @@ class COptions(NamedTuple):
     include_dirs: Sequence[str] = ()
     defines: Sequence[str] = ()
     clang: str | None = None
+    flags: Sequence[str] = ()  # for clang, as they are
 
 
 def find_clang(named: str | None) -> list[str]:
@@ -45,9 +51,14 @@ def find_clang(named: str | None) -> list[str]:
     raise KokanError("importing C needs clang: install it, or pip install 'kokan[c]', or use --clang")
 
 
+def preprocessor_command(clang: str | None) -> list[str]:
+    require_supported_host("importing C")
+    return [*find_clang(clang), *_FOR_PREPROCESSING]
+
+
 def compile_c(name: str, data: bytes, options: COptions) -> Source:
     """The compiler's diagnostics go straight to standard error."""
-    command = [*find_clang(options.clang), *_FLAGS]
+    command = [*preprocessor_command(options.clang), *_FOR_IR, *options.flags]
     command += [f"-I{folder}" for folder in options.include_dirs]
     command += [f"-D{define}" for define in options.defines]
     with tempfile.TemporaryDirectory() as folder:

@@ -9,7 +9,8 @@ from typing import Any
 from kokan.ir import ops
 from kokan.ir.module import Block, Function, Instr, Position
 from kokan.ir.ops import Op
-from kokan.ir.types import I1, I64, INT_TYPES, PTR, Signature, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import I1, I64, INT_TYPES, PTR, Type
 from kokan.ir.values import Const, Value, Var, const
 
 

@@ -13,7 +13,8 @@ from typing import Any, Final, NamedTuple, TypeAlias
 
 from kokan.ir import ops
 from kokan.ir.ops import Op
-from kokan.ir.types import I8, I32, PTR, Array, Layout, Record, Signature, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import I8, I32, PTR, Array, Layout, Record, Type
 from kokan.ir.values import Global, Relocation, Slot, Symbol, Trait, Value, Var
 
 
@@ -232,7 +233,7 @@ def new_alias(name: str, target: Relocation, traits: frozenset[Trait]) -> Symbol
         alias = Function(name, target.symbol.signature)
     else:
         alias = Global(name, Array(0, I8), external=True)
-    alias.alias_of, alias.traits = target, traits
+    alias.alias_of, alias.traits = target, traits | (target.symbol.traits & {Trait.THREAD_LOCAL})
     return alias
 
 

@@ -157,6 +157,17 @@ STORE_FIELD: Final = Op("store.field", properties="stores")  # record address, v
 LOAD_VOLATILE: Final = Op("load volatile", properties="effect")  # address
 STORE_VOLATILE: Final = Op("store volatile", properties="effect")  # address, value
 
+# attr: an Atomic. Other threads' stores may show after any of these, hence "opaque".
+LOAD_ATOMIC: Final = Op("load atomic", properties="opaque")  # address
+STORE_ATOMIC: Final = Op("store atomic", properties="opaque")  # address, value
+ATOMIC_UPDATE: Final = Op("atomicrmw", properties="opaque")  # address, operand; gives the old value
+COMPARE_EXCHANGE: Final = Op("cmpxchg", properties="opaque")  # address, expected, new; gives the old value
+FENCE: Final = Op("fence", properties="opaque")
+BARRIER: Final = Op("barrier", properties="opaque")  # any values; does nothing, but no pass may know that
+
+VA_START: Final = Op("va_start", properties="opaque")  # the address of a list
+VA_ARG: Final = Op("va_arg", properties="opaque")  # the address of a list
+
 ALLOCA: Final = Op("alloca", properties="effect")  # i64 size in bytes
 STACKSAVE: Final = Op("stacksave", properties="effect")
 STACKRESTORE: Final = Op("stackrestore", properties="effect")  # what stacksave gave

@@ -9,7 +9,8 @@ from typing import Final
 from kokan.ir import ops, semantics
 from kokan.ir.module import LOWEST_PRIORITY, Block, Form, Function, Hook, Instr, Module, Style
 from kokan.ir.ops import Kind, Op
-from kokan.ir.types import I8, I64, Array, Layout, Record, Signature, Struct, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import I8, I64, Array, Layout, Record, Struct, Type
 from kokan.ir.values import Global, Relocation, Symbol, Trait, Value, const_from_bits
 from kokan.support.files import encode
 
@@ -127,14 +128,16 @@ class _Initialiser:
 
 
 def format_function(function: Function) -> str:
-    result = f"{format_traits(function)}{function.signature.result or 'void'}"
+    signature = function.signature
+    result = format_traits(function) + signature.spell_result()
     if not function.blocks:
-        return f"declare {result} {function}{_parameter_types(function.signature)}"
-    params = ", ".join(
-        _styled(param, function.param_styles.get(index, Style.PLAIN))
-        for index, param in enumerate(function.params)
-    )
-    heading = f"define {'internal ' * function.internal}{result} {function}({params})"
+        return f"declare {result} {function}{signature.spell_params()}"
+    params = []
+    for index, param in enumerate(function.params):
+        is_char = function.param_styles.get(index) is Style.CHAR
+        params.append(f"{'char' if is_char else signature.spell_type(index, param.type)} {param}")
+    listed = ", ".join(params + ["..."] * signature.variadic)
+    heading = f"define {'internal ' * function.internal}{result} {function}({listed})"
     if function.form is Form.SSA:
         heading += " ssa"
     if function.imported:
@@ -173,10 +176,6 @@ def _styled(value: Value, style: Style) -> str:
     return _typed(value) if style is Style.PLAIN else f"{style.value} {value}"
 
 
-def _parameter_types(signature: Signature) -> str:
-    return "(" + ", ".join([type.name for type in signature.params] + ["..."] * signature.variadic) + ")"
-
-
 def _unary(instr: Instr) -> str:
     return f"{instr.op.name} {_typed(instr.args[0])}"
 
@@ -205,11 +204,22 @@ def _ptradd(instr: Instr) -> str:
 
 
 def _call(instr: Instr) -> str:
-    callee, signature = instr.args[0], instr.attr
-    implied = callee.signature == signature if isinstance(callee, Function) else not signature.variadic
-    spelled = "" if implied else _parameter_types(signature) + " "
-    arguments = ", ".join(map(_typed, instr.args[1:]))
-    return f"call {signature.result or 'void'} {spelled}{callee!r}({arguments})"
+    callee, *arguments = instr.args
+    signature: Signature = instr.attr
+    fixed = signature.with_marks(signature.marks[: len(signature.params)]) if signature.marks else signature
+    implied = callee.signature == fixed if isinstance(callee, Function) else not signature.variadic
+    spelled = "" if implied else fixed.spell_params() + " "
+    listed = ", ".join(f"{signature.spell_type(n, arg.type)} {arg!r}" for n, arg in enumerate(arguments))
+    return f"call {signature.spell_result()} {spelled}{callee!r}({listed})"
+
+
+def _with_operands(instr: Instr) -> str:
+    name = f"{instr.op.name} {instr.attr.update}" if instr.op is ops.ATOMIC_UPDATE else instr.op.name
+    return f"{name} {', '.join(map(_typed, instr.args))}".rstrip()
+
+
+def _ordered(format: Callable[[Instr], str]) -> Callable[[Instr], str]:
+    return lambda instr: f"{format(instr)} {instr.attr.ordering.value}"
 
 
 def _print(instr: Instr) -> str:
@@ -251,6 +261,12 @@ _FORMATS: Final[dict[Op, Callable[[Instr], str]]] = {
     ops.STORE_VOLATILE: _store,
     ops.LOAD_FIELD: lambda i: f"load.field {i.result.type} {i.args[0]}, {i.attr}",
     ops.STORE_FIELD: lambda i: f"store.field {_typed(i.args[1])}, {i.args[0]}, {i.attr}",
+    ops.LOAD_ATOMIC: _ordered(_load),
+    ops.STORE_ATOMIC: _ordered(_store),
+    **dict.fromkeys((ops.ATOMIC_UPDATE, ops.COMPARE_EXCHANGE, ops.FENCE), _ordered(_with_operands)),
+    ops.BARRIER: _with_operands,
+    ops.VA_START: _unary,
+    ops.VA_ARG: _load,
     ops.ALLOCA: _unary,
     ops.STACKSAVE: lambda i: "stacksave",
     ops.STACKRESTORE: _unary,

@@ -10,7 +10,9 @@ from kokan.support import limits
 
 # Comparisons go by their predicate alone: `slt`, and for floats `folt`.
 OPERATIONS: Final = {
-    op.name.replace("icmp ", "").replace("fcmp ", "f"): op for op in ops.OPS.values() if " v" not in op.name
+    op.name.replace("icmp ", "").replace("fcmp ", "f"): op
+    for op in ops.OPS.values()
+    if op.compares or " " not in op.name
 }
 
 _TOKEN: Final = re.compile(r"-?[\w.]+|\S")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Final, NamedTuple, TypeAlias
+from typing import Final, TypeAlias
 
 
 class Type:
@@ -37,12 +37,6 @@ PTR: Final = Type("ptr", 64)
 
 TYPES: Final = {type.name: type for type in (I1, I8, I16, I32, I64, F32, F64, PTR)}
 INT_TYPES: Final = {type.bits: type for type in TYPES.values() if type.is_int}
-
-
-class Signature(NamedTuple):
-    result: Type | None
-    params: tuple[Type, ...]
-    variadic: bool = False
 
 
 class Field:
@@ -137,3 +131,5 @@ class Struct:
 
 
 Layout: TypeAlias = Type | Record | Array | Struct
+
+VA_LIST: Final = Struct([I32, I32, PTR, PTR])  # as x86-64 has it

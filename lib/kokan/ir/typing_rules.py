@@ -7,9 +7,11 @@ from functools import cache
 from typing import Any, Final
 
 from kokan.ir import ops
+from kokan.ir.atomics import MEANINGLESS, UPDATES, Atomic
 from kokan.ir.module import Style
 from kokan.ir.ops import Kind, Op
-from kokan.ir.types import F32, F64, I1, I32, I64, PTR, Field, Signature, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import F32, F64, I1, I32, I64, PTR, Field, Type
 
 _CASTS: Final[dict[Op, Callable[[Type, Type], bool]]] = {
     ops.TRUNC: lambda a, b: a.is_int and b.is_int and a.bits > b.bits,
@@ -34,6 +36,8 @@ def type_fault(op: Op, result: Type | None, attr: Any, *args: Type) -> str | Non
         return _call_fault(attr, result, args)
     if isinstance(attr, Field) and (value := result or args[-1]).bits < attr.width:
         return f"{attr} has {attr.width} bits and does not fit in {value}"
+    if isinstance(attr, Atomic) and attr.ordering in MEANINGLESS.get(op, ()):
+        return f"{op} cannot be {attr.ordering.value}"
     if op is ops.SWITCH and len(set(attr)) < len(attr):
         return "a switch has two cases with the same value"
     if _well_typed(op, result, attr, args):
@@ -51,6 +55,11 @@ def _call_fault(signature: Signature, result: Type | None, args: tuple[Type, ...
         spelled = [", ".join(map(str, types)) for types in (wanted, given)]
         return f"the callee takes ({spelled[0]}{', ...' * signature.variadic}), not ({spelled[1]})"
     return None
+
+
+def _can_update(attr: Atomic, type: Type) -> bool:
+    kind = UPDATES[attr.update].kind
+    return kind is Kind.OTHER or (type.is_float if kind is Kind.FLOAT_BINARY else type.is_int)
 
 
 def _well_typed(op: Op, result: Type | None, attr: Any, args: tuple[Type, ...]) -> bool:
@@ -76,7 +85,17 @@ def _well_typed(op: Op, result: Type | None, attr: Any, args: tuple[Type, ...]) 
             return condition is I1 and a is b is result
         case ops.PTRADD, (base, index):
             return base is result is PTR and index is I64 and isinstance(attr, int)
-        case ops.LOAD | ops.LOAD_VOLATILE, (address,):
+        case ops.LOAD_ATOMIC, (address,):
+            return address is PTR and result not in (None, I1) and isinstance(attr, Atomic)
+        case ops.STORE_ATOMIC, (address, value):
+            return address is PTR and result is None and value is not I1 and isinstance(attr, Atomic)
+        case ops.ATOMIC_UPDATE, (address, value):
+            return address is PTR and result is value and value is not I1 and _can_update(attr, value)
+        case ops.COMPARE_EXCHANGE, (address, expected, new):
+            return address is PTR and result is expected is new and not new.is_float and new is not I1
+        case (ops.FENCE, ()) | (ops.BARRIER, _):
+            return result is None
+        case ops.LOAD | ops.LOAD_VOLATILE | ops.VA_ARG, (address,):
             return address is PTR and result is not None
         case ops.STORE | ops.STORE_VOLATILE, (address, _):
             return address is PTR and result is None
@@ -86,7 +105,7 @@ def _well_typed(op: Op, result: Type | None, attr: Any, args: tuple[Type, ...]) 
             return address is PTR and result is None and value.is_int and attr is not None
         case (ops.ALLOCA, _) | (ops.STACKSAVE, _):
             return result is PTR and args == ((I64,) if op is ops.ALLOCA else ())
-        case ops.STACKRESTORE, (mark,):
+        case ops.STACKRESTORE | ops.VA_START, (mark,):
             return mark is PTR and result is None
         case ops.PRINT, _:
             styles = [item for item in attr if isinstance(item, Style)]

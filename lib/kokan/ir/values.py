@@ -94,6 +94,8 @@ class Trait(Enum):
     COMMON = "common"  # likewise, and among several such globals the largest wins
     HIDDEN = "hidden"  # a shared library does not export it
     PROTECTED = "protected"  # a shared library exports it, but always uses its own
+    THREAD_LOCAL = "thread_local"  # each thread has its own, and the symbol means this thread's
+    RETURNS_TWICE = "returns_twice"  # as `setjmp` does
     NOBUILTIN = "nobuiltin"  # whatever its name, it is not taken for the C library's function
 
 

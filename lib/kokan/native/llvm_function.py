@@ -14,12 +14,22 @@ from typing import Final
 from kokan.analysis.cfg import Cfg
 from kokan.analysis.liveness import UsesAndSets
 from kokan.analysis.manager import ModuleAnalyses
+from kokan.analysis.second_returns import may_return_twice
 from kokan.ir import floats, ops
+from kokan.ir.atomics import Ordering
 from kokan.ir.module import Block, Form, Function, Instr, Module, Names
 from kokan.ir.ops import Kind, Op
 from kokan.ir.printer import format_string
-from kokan.ir.types import F32, F64, I1, I8, PTR, Type
+from kokan.ir.types import F64, I1, I8, PTR, Type
 from kokan.ir.values import Const, Symbol, Trait, Value, Var
+from kokan.native.llvm_calls import (
+    callee_type,
+    llvm_type,
+    marked_list,
+    marked_result,
+    result_type,
+    returned_in_registers,
+)
 from kokan.support.files import encode
 
 _PLAIN_NAME: Final = re.compile(r"[A-Za-z$._][A-Za-z$._0-9]*")
@@ -29,6 +39,9 @@ _INTRINSICS: Final = {
     ops.FSQRT: "sqrt",
     ops.ROTL: "fshl",
 }
+
+# A compare-and-exchange that fails has stored nothing, and so has nothing to release.
+_ON_FAILURE: Final = {Ordering.RELEASE: Ordering.RELAXED, Ordering.ACQUIRE_RELEASE: Ordering.ACQUIRE}
 
 
 class Guards(Flag):
@@ -44,14 +57,11 @@ def llvm_name(name: str) -> str:
     return name if _PLAIN_NAME.fullmatch(name) else format_string(encode(name))
 
 
-def llvm_type(type: Type | None) -> str:
-    return "void" if type is None else "float" if type is F32 else "double" if type is F64 else type.name
-
-
 def llvm_linkage(symbol: Symbol) -> str:
-    """With the visibility, and a space after each word."""
+    """With the visibility and `thread_local`, and a space after each word."""
     traits = (Trait.COMMON if Trait.COMMON in symbol.traits else Trait.WEAK, Trait.HIDDEN, Trait.PROTECTED)
-    return "internal " if symbol.internal else "".join(f"{t.value} " for t in traits if t in symbol.traits)
+    words = ["internal"] if symbol.internal else [t.value for t in traits if t in symbol.traits]
+    return "".join(f"{word} " for word in words + ["thread_local"] * (Trait.THREAD_LOCAL in symbol.traits))
 
 
 def llvm_constant(value: Const) -> str:
@@ -74,19 +84,22 @@ class FunctionWriter:
         self.cells: dict[Value, str] = {}
         self.lines: list[str] = []
         self.hint = "t"
+        self.results = ""  # where the function stores what it is to return in registers
 
     def write(self) -> str:
         function = self.function
         self.spelling = {v: self._fresh(v.name) for v in function.params}
-        params = ", ".join(map(self._typed, function.params))
+        signature, named = function.signature, [(v.type, self.spelling[v]) for v in function.params]
         bodies: dict[Block, list[str]] = {}
         for block in self.cfg.order:  # definitions before their uses
             self.lines = bodies[block] = []
             if block is function.entry:
                 self._allocate()
             self._block(block)
-        result, name = llvm_type(function.signature.result), llvm_name(function.name)
-        text = [f"define {llvm_linkage(function)}{result} @{name}({params}) #0 {{"]
+        heading = f"{marked_result(signature)} @{llvm_name(function.name)}"
+        params = marked_list(signature, named, dots=signature.variadic)
+        twice = " returns_twice" * may_return_twice(function)
+        text = [f"define {llvm_linkage(function)}{heading}{params}{twice} #0 {{"]
         for block in function.blocks:
             if block in bodies:
                 phis = [self._phi(phi, block) for phi in block.phis]
@@ -102,6 +115,9 @@ class FunctionWriter:
         return name
 
     def _allocate(self) -> None:
+        if types := returned_in_registers(self.function.signature):
+            self.results = self.spelling[self.function.params[0]]
+            self.lines.append(f"{self.results} = alloca [{len(types)} x i64]")
         for slot in self.function.slots:
             layout, self.hint = slot.layout, slot.name
             scalar = isinstance(layout, Type) and layout is not I1
@@ -237,25 +253,61 @@ class FunctionWriter:
         element = f"i{scale * 8}" if scale in (1, 2, 4, 8) else f"[{scale} x i8]"
         return self._emit(f"getelementptr {element}, ptr {base}, i64 {index}")
 
-    def _load(self, instr: Instr) -> str:
-        type = instr.result.type
-        stored = llvm_type(I8 if type is I1 else type)
-        loaded = self._emit(f"{instr.op.name} {stored}, {self._typed(instr.args[0])}, align 1")
+    def _read(self, type: Type, address: str, op: Op = ops.LOAD) -> str:
+        loaded = self._emit(f"{op.name} {llvm_type(I8 if type is I1 else type)}, ptr {address}, align 1")
         return self._emit(f"trunc i8 {loaded} to i1") if type is I1 else loaded
 
-    def _store(self, instr: Instr) -> str | None:
-        address, value = map(self._typed, instr.args)
-        if instr.args[1].type is I1:
-            value = "i8 " + self._emit(f"zext {value} to i8")
-        return self._statement(f"{instr.op.name} {value}, {address}, align 1")
+    def _write(self, type: Type, address: str, value: str, op: Op = ops.STORE) -> None:
+        if type is I1:
+            type, value = I8, self._emit(f"zext i1 {value} to i8")
+        self.lines.append(f"{op.name} {llvm_type(type)} {value}, ptr {address}, align 1")
+
+    def _load(self, instr: Instr) -> str:
+        return self._read(instr.result.type, self._value(instr.args[0]), instr.op)
+
+    def _store(self, instr: Instr) -> None:
+        address, value = map(self._value, instr.args)
+        self._write(instr.args[1].type, address, value, instr.op)
+
+    def _atomic(self, instr: Instr) -> str | None:
+        address, *operands = map(self._typed, instr.args)
+        type = (instr.dest or instr.args[1]).type
+        if instr.op is ops.LOAD_ATOMIC:
+            access = f"load atomic volatile {llvm_type(type)}, {address}"
+        elif instr.op is ops.STORE_ATOMIC:
+            access = f"store atomic volatile {operands[0]}, {address}"
+        else:
+            access = f"atomicrmw volatile {instr.attr.update} {address}, {operands[0]}"
+        return self._statement(
+            f"{access} {instr.attr.ordering.value}, align {type.size}", type if instr.dest else None
+        )
+
+    def _compare_exchange(self, instr: Instr) -> str:
+        ordering = instr.attr.ordering
+        orderings = f"{ordering.value} {_ON_FAILURE.get(ordering, ordering).value}"
+        pair = self._emit(f"cmpxchg volatile {', '.join(map(self._typed, instr.args))} {orderings}")
+        return self._emit(f"extractvalue {{ {instr.result.type}, i1 }} {pair}, 0")
+
+    def _barrier(self, instr: Instr) -> None:
+        """One operand at a time, so that it never runs out of registers."""
+        for pointer in (arg for arg in instr.args if arg.type is PTR):
+            self.lines.append(f'call void asm sideeffect "", "r"({self._typed(pointer)})')
+        self.lines.append('call void asm sideeffect "", "~{memory}"()')
+
+    def _result_cell(self, results: str, index: int) -> str:
+        return self._emit(f"getelementptr i64, ptr {results}, i64 {index}") if index else results
 
     def _call(self, instr: Instr) -> str | None:
-        result, params, variadic = instr.attr
-        shape = llvm_type(result)
-        if variadic:
-            shape += f" ({', '.join([*map(llvm_type, params), '...'])})"
-        arguments = ", ".join(map(self._typed, instr.args[1:]))
-        return self._statement(f"call {shape} {self._value(instr.args[0])}({arguments})", result)
+        signature = instr.attr
+        callee, *arguments = [(arg.type, self._value(arg)) for arg in instr.args]
+        call = f"call {callee_type(signature)} {callee[1]}{marked_list(signature, arguments, dots=False)}"
+        if not (types := returned_in_registers(signature)):
+            return self._statement(call, signature.result)
+        whole = self._emit(call)
+        for index, type in enumerate(types):
+            part = self._emit(f"extractvalue {result_type(signature)} {whole}, {index}")
+            self._write(type, self._result_cell(arguments[0][1], index), part)
+        return None
 
     def _switch(self, instr: Instr) -> str | None:
         type = instr.args[0].type
@@ -263,6 +315,18 @@ class FunctionWriter:
         cases = zip(instr.attr, targets, strict=True)
         listed = " ".join(f"{type} {type.signed(bits)}, label {target}" for bits, target in cases)
         return self._statement(f"switch {self._typed(instr.args[0])}, label {default} [{listed}]")
+
+    def _return(self, instr: Instr) -> str | None:
+        signature = self.function.signature
+        if not self.results:
+            return self._transfer(instr)
+        whole = "poison"
+        for index, type in enumerate(returned_in_registers(signature)):
+            part = self._read(type, self._result_cell(self.results, index))
+            whole = self._emit(
+                f"insertvalue {result_type(signature)} {whole}, {llvm_type(type)} {part}, {index}"
+            )
+        return self._statement(f"ret {result_type(signature)} {whole}")
 
     def _transfer(self, instr: Instr) -> str | None:
         operands = [*map(self._typed, instr.args), *(f"label {self.labels[b]}" for b in instr.blocks)]
@@ -277,7 +341,13 @@ _WRITERS: Final[dict[Op, Callable[[FunctionWriter, Instr], str | None]]] = {
     **dict.fromkeys((ops.SDIV, ops.SREM), _W._signed_division),
     **dict.fromkeys((ops.LOAD, ops.LOAD_VOLATILE), _W._load),
     **dict.fromkeys((ops.STORE, ops.STORE_VOLATILE), _W._store),
-    **dict.fromkeys((ops.JUMP, ops.BRANCH, ops.RET), _W._transfer),
+    **dict.fromkeys((ops.JUMP, ops.BRANCH), _W._transfer),
+    **dict.fromkeys((ops.LOAD_ATOMIC, ops.STORE_ATOMIC, ops.ATOMIC_UPDATE), _W._atomic),
+    ops.COMPARE_EXCHANGE: _W._compare_exchange,
+    ops.FENCE: lambda w, i: w._statement(f"fence {i.attr.ordering.value}"),
+    ops.BARRIER: _W._barrier,
+    ops.VA_START: lambda w, i: w._intrinsic("va_start", None, [w._typed(i.args[0])]),
+    ops.RET: _W._return,
     ops.COPY: lambda w, i: w._value(i.args[0]),
     ops.SELECT: lambda w, i: w._emit(f"select {', '.join(map(w._typed, i.args))}"),
     ops.PTRADD: _W._ptradd,

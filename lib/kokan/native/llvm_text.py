@@ -5,21 +5,23 @@ from __future__ import annotations
 import re
 
 from kokan.analysis.manager import ModuleAnalyses
+from kokan.analysis.second_returns import may_return_twice
 from kokan.ir.clone import clone_module
 from kokan.ir.module import Form, Function, Hook, Module, Moment
 from kokan.ir.printer import format_string
 from kokan.ir.types import I1, PTR, Type
 from kokan.ir.values import Global, Relocation, Symbol, Trait, const_from_bits
+from kokan.native.llvm_calls import llvm_type, marked_list, marked_result
 from kokan.native.llvm_function import (
     FunctionWriter,
     Guards,
     llvm_constant,
     llvm_linkage,
     llvm_name,
-    llvm_type,
 )
 from kokan.runtime.linking import Runtime
 from kokan.runtime.lowering import lower_to_helpers
+from kokan.runtime.second_returns import protect_second_returns
 from kokan.runtime.start_up import add_c_main
 from kokan.transforms.cse import cse
 from kokan.transforms.dce import dce
@@ -45,6 +47,7 @@ def to_llvm(module: Module, *, checked: bool = True) -> str:
     main = runtime.module.functions.get("main")
     if main and (main.blocks or main.alias_of):
         add_c_main(runtime)
+    protect_second_returns(runtime.module)
     lower_to_helpers(runtime, check_divisors=checked)
     runtime.link()
     return write_linked(runtime, Guards.ALL if checked else Guards.NONE)
@@ -86,10 +89,16 @@ def write_linked(runtime: Runtime, guards: Guards, attributes: str = "") -> str:
 
 
 def _declaration(function: Function) -> str:
-    result, params, variadic = function.signature
-    types = ", ".join([*map(llvm_type, params), *["..."] * variadic])
-    heading = f"declare {llvm_linkage(function)}{llvm_type(result)} @{llvm_name(function.name)}({types})"
-    return heading + " nobuiltin" * (Trait.NOBUILTIN in function.traits)
+    signature = function.signature
+    params = marked_list(signature, [(type, "") for type in signature.params], dots=signature.variadic)
+    heading = (
+        f"declare {llvm_linkage(function)}{marked_result(signature)} @{llvm_name(function.name)}{params}"
+    )
+    return (
+        heading
+        + " nobuiltin" * (Trait.NOBUILTIN in function.traits)
+        + " returns_twice" * may_return_twice(function)
+    )
 
 
 def _address(symbol: Symbol, addend: int) -> str:

@@ -13,6 +13,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from kokan.support.errors import KokanError
+from kokan.support.host import NO_LIBRARIES, Libraries, require_supported_host
 
 DEFAULT_LEVEL = 2
 
@@ -26,7 +27,18 @@ def target_machine(level: int) -> Any:
 
 
 def compile_object(text: str, level: int, *, rewrite: bool = True) -> bytes:
+    machine, module = _optimised(text, level, rewrite)
+    return bytes(machine.emit_object(module))
+
+
+def compile_assembly(text: str, level: int) -> str:
+    machine, module = _optimised(text, level, rewrite=True)
+    return str(machine.emit_assembly(module))
+
+
+def _optimised(text: str, level: int, rewrite: bool) -> tuple[Any, Any]:
     """Unless `rewrite`, LLVM only promotes allocas: it then keeps every access and every call."""
+    require_supported_host("making native code")
     # A target machine or a pass manager aborts the process when used twice, so none is kept.
     machine = target_machine(level)
     module = llvm.parse_assembly(text, llvm.create_context())
@@ -42,28 +54,41 @@ def compile_object(text: str, level: int, *, rewrite: bool = True) -> bytes:
             passes = llvm.create_new_module_pass_manager()
             passes.add_sroa_pass()
         passes.run(module, builder)
-    return bytes(machine.emit_object(module))
+    return machine, module
 
 
 def find_linker() -> list[str] | None:
-    """The system's C compiler, which knows where the C library and its start-up code are."""
-    command = shlex.split(os.environ.get("CC") or "cc")
-    return command if command and shutil.which(command[0]) else None
+    """The system's C compiler, which knows where the C library and its start-up code are.
+
+    `make CC=kokan-cc` puts ourselves in CC, and that one is passed over.
+    """
+    for candidate in (os.environ.get("CC", ""), "cc", "gcc", "clang"):
+        command = shlex.split(candidate)
+        paths = [os.path.realpath(shutil.which(word) or word) for word in command]
+        if command and shutil.which(command[0]) and not any("kokan-cc" in os.path.basename(p) for p in paths):
+            return command
+    return None
 
 
-def link_executable(object_code: bytes) -> bytes:
+def require_linker() -> list[str]:
     command = find_linker()
     if command is None:
         raise KokanError(
             "linking an executable needs a C compiler: install one as 'cc', or name it in CC; "
             "--target object needs none"
         )
+    return command
+
+
+def link_executable(object_code: bytes, libraries: Libraries = NO_LIBRARIES) -> bytes:
+    command = require_linker()
+    # So that the executable finds a library where the JIT would.
+    run_paths = [f"-Wl,-rpath,{os.path.abspath(folder)}" for folder in libraries.folders]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "program.o").write_bytes(object_code)
         program = Path(folder, "program")
-        linked = subprocess.run(
-            [*command, f"{program}.o", "-o", str(program), "-lm"], capture_output=True, check=False
-        )
+        flags = [f"{program}.o", "-o", str(program), *libraries.linker_flags(), *run_paths, "-lm", "-pthread"]
+        linked = subprocess.run([*command, *flags], capture_output=True, check=False)
         if linked.returncode or not program.exists():
             raise KokanError(f"{command[0]} could not link:\n{linked.stderr.decode(errors='replace')}")
         return program.read_bytes()

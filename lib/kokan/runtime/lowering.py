@@ -1,4 +1,4 @@
-"""Turns `print`, `read` and traps into calls of the run-time helpers."""
+"""Turns `print`, `read`, `va_arg` and traps into calls of the run-time helpers."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ def lower_to_helpers(runtime: Runtime, *, check_divisors: bool = False) -> None:
             build = Builder(function)
             for instr in block.instrs:
                 op = instr.op
-                if op is ops.PRINT or op is ops.READ:
+                if op in _LOWERED:
                     build.like(instr)
-                    (_lower_print if op is ops.PRINT else _lower_read)(runtime, build, instr)
+                    _LOWERED[op](runtime, build, instr)
                     continue
                 if op is ops.UNREACHABLE:
                     build.like(instr)
@@ -73,3 +73,13 @@ def _lower_read(runtime: Runtime, build: Builder, instr: Instr) -> None:
     parse = runtime.helper(f"parse_{helper_kind(type, Style.PLAIN)}")
     call = build.call(runtime.helper("read"), parse, const(I64, type.bits), runtime.string(complaint))
     build.assign(instr.result, ops.COPY, build.from_bits(call.result, type))
+
+
+def _lower_next_argument(runtime: Runtime, build: Builder, instr: Instr) -> None:
+    is_float = const(I1, instr.result.type.is_float)
+    build.assign(
+        instr.result, ops.LOAD, build.call(runtime.helper("next_argument"), instr.args[0], is_float).result
+    )
+
+
+_LOWERED = {ops.PRINT: _lower_print, ops.READ: _lower_read, ops.VA_ARG: _lower_next_argument}

@@ -7,7 +7,8 @@ from typing import Final
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import C_MAIN_PARAMETERS, Function, Module, Moment, Style
-from kokan.ir.types import I32, I64, PTR, Signature
+from kokan.ir.signatures import Signature
+from kokan.ir.types import I32, I64, PTR
 from kokan.ir.values import Value, const
 from kokan.runtime import PREFIX
 from kokan.runtime.linking import Runtime
@@ -62,7 +63,12 @@ def add_c_main(runtime: Runtime) -> None:
     """Makes `main` what C expects. Any other parameters are parsed from the command line."""
     program = require_main(runtime.module)
     signature = program.signature
-    if signature.result is I32 and signature.params in ((), *_C_PARAMETER_LISTS) and not program.internal:
+    if (
+        signature.result is I32
+        and not signature.variadic
+        and signature.params in ((), *_C_PARAMETER_LISTS)
+        and not program.internal
+    ):
         return
     runtime.rename(program, "kokan.main")
     if program.blocks:

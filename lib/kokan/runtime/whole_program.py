@@ -7,7 +7,7 @@ from typing import Final
 
 from kokan.ir.builder import Builder
 from kokan.ir.module import Function, Module
-from kokan.ir.values import Relocation, Symbol, Value
+from kokan.ir.values import Relocation, Symbol, Trait, Value
 from kokan.runtime.linking import Runtime
 
 # glibc keeps these out of its shared library, so helpers stand in for them.
@@ -20,7 +20,7 @@ def settle_symbols(module: Module) -> None:
     targets: dict[Value, Relocation] = {}
     for symbol in module.symbols():
         if symbol.is_defined:
-            symbol.traits = frozenset()
+            symbol.traits &= {Trait.THREAD_LOCAL, Trait.RETURNS_TWICE}
         elif symbol.alias_of:
             targets[symbol] = symbol.alias_of
             module.remove(symbol)

@@ -9,7 +9,8 @@ from kokan.analysis.manager import ModuleAnalyses
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Block, Function, Module, Style
-from kokan.ir.types import F64, I1, I8, I16, I32, I64, PTR, Array, Record, Signature, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import F64, I1, I8, I16, I32, I64, PTR, Array, Record, Type
 from kokan.ir.values import Global, Relocation, Value, Var, const
 from kokan.testing.random_code import REGION_BYTES, SCALARS, CodeWriter, World
 from kokan.transforms.copyprop import propagate_copies

@@ -13,9 +13,10 @@ from typing import Final, NamedTuple
 from kokan.analysis.def_use import DefUse
 from kokan.analysis.library import library_name
 from kokan.analysis.manager import Changed
+from kokan.analysis.second_returns import calls_returning_twice, reached_after
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Form, Function, Instr, copy
+from kokan.ir.module import Block, Form, Function, Instr, copy
 from kokan.ir.types import I8, INT_TYPES, Field, Record, Type
 from kokan.ir.values import Const, Slot, Value, Var, const_from_bits
 from kokan.transforms.copyprop import propagate_copies
@@ -50,6 +51,8 @@ def sroa(function: Function, context: Context) -> Changed:
     while function.slots:
         users = context.get(DefUse).users
         uses = {slot: found for slot in function.slots if (found := _trace(slot, users))}
+        for block, call in calls_returning_twice(function):
+            uses = {slot: own for slot, own in uses.items() if not _changes_between_returns(own, block, call)}
         if not (_split_block_operations(function, uses) or _promote(function, context, uses)):
             break
         changed = context.changed(Changed.INSTRUCTIONS)
@@ -82,6 +85,25 @@ def _trace(slot: Slot, users: dict[Value, list[Instr]]) -> _Uses | None:
             if start < 0 or start + size > slot.layout.size:
                 return None
     return uses
+
+
+def _changes_between_returns(uses: _Uses, block: Block, call: Instr) -> bool:
+    """Whether the call's second return may read what was stored since its first. A variable would not."""
+    blocks = {instr for _, instr in uses.block_operations}
+    stores = [access for access in uses.accesses if access.instr.op.stores]
+    if (blocks | {store.instr for store in stores}).isdisjoint(reached_after(block, call)):
+        return False
+    readers: dict[tuple[int, Type | None], set[Instr]] = {(0, None): blocks}
+    for offset, type, instr in uses.accesses:
+        if instr.op.loads:
+            readers.setdefault((offset, type), set()).add(instr)
+    for place, own in readers.items():
+        overwrites = {
+            instr for offset, type, instr in stores if (offset, type) == place and instr.op is ops.STORE
+        }
+        if own and not own.isdisjoint(reached_after(block, call, overwrites)):
+            return True
+    return False
 
 
 def _block_size(instr: Instr, users: dict[Value, list[Instr]]) -> int | None:

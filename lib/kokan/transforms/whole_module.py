@@ -12,6 +12,7 @@ from kokan.analysis.effects import Summaries
 from kokan.analysis.manager import Changed
 from kokan.ir import ops
 from kokan.ir.module import Form, Function, Instr, Module
+from kokan.ir.signatures import ByValue, Results
 from kokan.ir.values import Const, Global, Symbol, Value, const
 from kokan.support.graphs import depth_first
 from kokan.transforms.declare import ModuleContext, module_pass
@@ -73,6 +74,8 @@ def _silence(instrs: list[Instr], index: int) -> bool:
 def _specialise(function: Function, calls: list[Instr], used: set[Value], constants: Replacements) -> bool:
     changed = False
     for index, param in enumerate(function.params, 1):
+        if isinstance(function.signature.mark(index - 1), ByValue | Results):
+            continue  # the call itself goes through this pointer, and the callee may get another
         if param not in used:
             changed |= _silence(calls, index)
         elif value := _only_constant({call.args[index] for call in calls} - {param}):

@@ -88,6 +88,8 @@ class _Selector:
             self.output.append(copy(*pair))
         elif op is ops.CALL:
             self._call(instr)
+        elif op is ops.BARRIER:
+            self._sync(*self.in_registers.touched_by(instr))
         elif op is ops.BRANCH:
             self._branch(instr, block)
         elif op is ops.JUMP:
@@ -147,9 +149,8 @@ class _Selector:
 
     def _parameters(self) -> None:
         function, self.output = self.function, []
-        for param, place in zip(
-            function.params, self.target.argument_places(function.signature.params), strict=True
-        ):
+        places = self.target.argument_places([param.type for param in function.params])
+        for param, place in zip(function.params, places, strict=True):
             if isinstance(place, Register):
                 self.code.arrives_in[param] = place
             elif param in self.wanted:

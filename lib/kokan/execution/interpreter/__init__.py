@@ -5,11 +5,13 @@ from __future__ import annotations
 import ctypes
 import sys
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 from kokan.execution.child import trap
 from kokan.execution.interpreter.foreign import Foreign
 from kokan.execution.interpreter.gates import Callee, CallShape, Gates
+from kokan.execution.interpreter.jumps import LONG_JUMPS, Jump, Jumps, is_set_jump
 from kokan.execution.interpreter.memory import ADDRESS, Fault, Memory, Storage
 from kokan.execution.interpreter.steps import Frame, Step, make_step
 from kokan.ir import ops
@@ -44,16 +46,21 @@ class _Way:
 
 
 class _Code:
-    """A block. Control leaves by `ways[frame[operand]]`, or else by `otherwise`, or returns."""
+    """A block, or its rest. Control leaves by `ways[frame[operand]]`, or else by `otherwise`, or returns."""
 
-    __slots__ = ("block", "operand", "otherwise", "steps", "ways")
+    __slots__ = ("block", "instrs", "operand", "otherwise", "steps", "ways")
 
     def __init__(self, block: Block) -> None:
-        self.block = block
+        self.block, self.instrs = block, block.instrs
         self.steps: list[Step] = []
         self.operand = 0
         self.ways: dict[int, _Way] = {}
         self.otherwise: _Way | None = None
+
+    def after(self, step: Step) -> _Code:
+        rest, start = copy(self), self.steps.index(step) + 1
+        rest.instrs, rest.steps = self.instrs[start:], self.steps[start:]
+        return rest
 
 
 class _Routine:
@@ -66,10 +73,15 @@ class _Routine:
         self.initial: Frame = [const(param.type, 0).value for param in function.params] + [0]
         self.slots = [(self._cell(slot), slot) for slot in function.slots]
         self.codes = {block: _Code(block) for block in function.blocks}
+        self.jump_points: dict[Step, _Code] = {}
         for block, code in self.codes.items():
             for instr in block.instrs[:-1]:
-                args = [self._cell(arg) for arg in instr.args]
-                code.steps.append(make_step(interpreter, instr, self._cell(instr.dest), args))
+                dest, args = self._cell(instr.dest), [self._cell(arg) for arg in instr.args]
+                if is_set_jump(instr):
+                    code.steps.append(interpreter.jumps.set_jump(instr, dest, args))
+                    self.jump_points[code.steps[-1]] = code
+                else:
+                    code.steps.append(make_step(interpreter, instr, dest, args))
             if interpreter.gates.holds_signals:
                 code.steps.append(interpreter.poll_signals)
             self._connect(code, block.terminator)
@@ -104,7 +116,9 @@ class Interpreter:
     def __init__(self, module: Module, imports: Mapping[str, int], gates: Gates) -> None:
         self.gates = gates
         self.memory = Memory()
+        self.jumps = Jumps(self.memory, gates)
         self._foreign = Foreign(self.memory, gates)
+        self._long_jumps = {imports[name] for name in LONG_JUMPS if name in imports}
         self._addresses = dict(imports)
         self._functions: dict[int, Function] = {}
         self._routines: dict[Function, _Routine] = {}
@@ -143,9 +157,12 @@ class Interpreter:
         if not self._blocks_run % _BLOCKS_BETWEEN_SIGNALS:
             self.gates.let_signals_in()
 
-    def callee_at(self, address: int, shape: CallShape) -> Callee:
+    def callee_at(self, address: int, shape: CallShape, by_name: bool) -> Callee:
         function = self._functions.get(address)
-        if function is None:
+        if address in self._long_jumps:
+            return self.jumps.long_jump
+        # The gate of a variadic function makes the list that a call by name brings with it.
+        if function is None or (function.signature.variadic and not by_name):
             if address >> 64:
                 raise Fault("call through a pointer to data")
             return self._foreign.bind(address, shape)
@@ -155,7 +172,7 @@ class Interpreter:
             wanted.result,
         ):
             raise Fault(f"call of {function} with the wrong types")
-        count = len(wanted.params)
+        count = len(function.params)
         # A closure, unlike partial, keeps deep recursion off the C stack.
         return lambda args: self.call(function, args[:count])
 
@@ -167,28 +184,41 @@ class Interpreter:
         frame[: len(arguments)] = arguments
         memory, top = self.memory, self.memory.stack_top
         code, step = routine.entry, None
-        self._depth += 1
-        try:
-            if self._depth > limits.INTERPRETER_CALL_DEPTH:
-                raise Fault(f"stack overflow: calls nest {limits.INTERPRETER_CALL_DEPTH} deep")
-            for cell, slot in routine.slots:
-                frame[cell] = memory.push(slot.layout.size, slot.align, "%" + slot.name)
-            while True:
-                for step in code.steps:
-                    step(frame)
-                way = code.ways.get(frame[code.operand], code.otherwise)
-                if way is None:
-                    break
-                if way.sources:
-                    values = [frame[source] for source in way.sources]
-                    for destination, value in zip(way.destinations, values, strict=True):
-                        frame[destination] = value
-                code = way.target
-        except (Fault, ZeroDivisionError) as fault:
-            instr = code.block.instrs[code.steps.index(step) if step else 0]
-            reason = fault if isinstance(fault, Fault) else "division by zero"
-            trap(f"{function.locate(instr)}: error: {reason}")
+        depth = self._depth = self._depth + 1
+        while True:
+            try:
+                if code is routine.entry:
+                    self._enter(routine, frame)
+                while True:
+                    for step in code.steps:
+                        step(frame)
+                    way = code.ways.get(frame[code.operand], code.otherwise)
+                    if way is None:
+                        break
+                    if way.sources:
+                        values = [frame[source] for source in way.sources]
+                        for destination, value in zip(way.destinations, values, strict=True):
+                            frame[destination] = value
+                    code = way.target
+                break
+            except Jump as jump:
+                if jump.point.frame is not frame:
+                    self.jumps.forget(frame)
+                    raise
+                code, self._depth = routine.jump_points[jump.point.step].after(jump.point.step), depth
+            except (Fault, ZeroDivisionError) as fault:
+                instr = code.instrs[code.steps.index(step) if step else 0]
+                reason = fault if isinstance(fault, Fault) else "division by zero"
+                trap(f"{function.locate(instr)}: error: {reason}")
         self._depth -= 1
+        if routine.jump_points:
+            self.jumps.forget(frame)
         if memory.stack_top != top:
             memory.pop_to(top)
         return frame[code.operand]
+
+    def _enter(self, routine: _Routine, frame: Frame) -> None:
+        if self._depth > limits.INTERPRETER_CALL_DEPTH:
+            raise Fault(f"stack overflow: calls nest {limits.INTERPRETER_CALL_DEPTH} deep")
+        for cell, slot in routine.slots:
+            frame[cell] = self.memory.push(slot.layout.size, slot.align, "%" + slot.name)

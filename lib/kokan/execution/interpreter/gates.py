@@ -22,10 +22,12 @@ from kokan.ir import floats, ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Function, Instr, Module
 from kokan.ir.parser import read_module
-from kokan.ir.types import I64, PTR, Array, Signature, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import I64, PTR, VA_LIST, Array, Type
 from kokan.ir.values import Value, const
 from kokan.native.jit import NativeCode
 from kokan.runtime.linking import Runtime, address_taken
+from kokan.runtime.second_returns import protect_second_returns
 from kokan.runtime.whole_program import may_handle_signals
 
 Callee: TypeAlias = Callable[[list[Any]], Any]
@@ -34,7 +36,11 @@ _WORD: Final = ctypes.c_uint64
 _OUTWARD: Final = ctypes.CFUNCTYPE(_WORD, _WORD, ctypes.c_char_p)
 _LEAVE: Final = ctypes.CFUNCTYPE(_WORD, _WORD, _WORD, ctypes.c_char_p)
 _INWARD: Final = ctypes.CFUNCTYPE(_WORD, _WORD, ctypes.POINTER(_WORD))
-_SIGNAL_SET_BYTES: Final = 128
+SIGNAL_SET_BYTES: Final = 128
+
+
+class Unwinding(Exception):
+    """Raised in a callback, it leaves the C frames beneath and goes on from the call that made them."""
 
 
 class CallShape(NamedTuple):
@@ -58,20 +64,24 @@ class Gates:
         self._outward = {shape: _outward_gate(module, shape) for shape in _calls_that_may_leave(program)}
         self._inward = [_inward_gate(module, n, f.signature) for n, f in enumerate(self._exposed)]
         self._callback = _INWARD(self._called_back)
-        self._held, self._mask = (ctypes.create_string_buffer(_SIGNAL_SET_BYTES) for _ in range(2))
+        self._held, self.mask = (ctypes.create_string_buffer(SIGNAL_SET_BYTES) for _ in range(2))
+        self._is_unwinding = ctypes.c_bool()
+        self._unwinding: Unwinding | None = None
         provided = {
             "interpret": ctypes.cast(self._callback, ctypes.c_void_p).value or 0,
             "held_signals": ctypes.addressof(self._held),
-            "program_mask": ctypes.addressof(self._mask),
+            "program_mask": ctypes.addressof(self.mask),
+            "is_unwinding": ctypes.addressof(self._is_unwinding),
         }
+        protect_second_returns(module)
         self.code = NativeCode(Runtime(module), resolve_imports(module, provided), level=0)
-        self.let_signals_in = ctypes.CFUNCTYPE(None)(self.code.address("let_signals_in"))
+        self._native_leave = _LEAVE(self.code.address("leave"))
 
     def open(self) -> None:
         """Call it in the process that is to run the program."""
         for number in signal.valid_signals() - {*FAULTS, STOP} if self.holds_signals else ():
             libc().sigaddset(self._held, number)
-        libc().sigprocmask(signal.SIG_BLOCK, self._held, self._mask)
+        libc().sigprocmask(signal.SIG_BLOCK, self._held, self.mask)
 
     def addresses(self) -> dict[Function, int]:
         """Where C can call each function whose address the program takes."""
@@ -80,16 +90,28 @@ class Gates:
     def bind(self, function: int, shape: CallShape, *, interruptible: bool) -> Callee:
         """Unless the call is `interruptible`, it runs no code of the program's."""
         gate = self.code.address(self._outward[shape].name)
-        cross = partial(_LEAVE(self.code.address("leave")), gate) if interruptible else _OUTWARD(gate)
+        cross = partial(self._leave, gate) if interruptible else _OUTWARD(gate)
         pack, result = Struct(f"{len(shape.types)}Q").pack, shape.signature.result
         return lambda args: _from_cell(result, cross(function, pack(*map(_to_cell, shape.types, args))))
 
+    def let_signals_in(self) -> None:
+        self._leave(self.code.address("idle"), 0, b"")
+
+    def _leave(self, gate: int, function: int, cells: bytes) -> int:
+        result: int = self._native_leave(gate, function, cells)
+        if unwinding := self._unwinding:
+            self._unwinding, self._is_unwinding.value = None, False
+            raise unwinding
+        return result
+
     def _called_back(self, number: int, cells: Sequence[int]) -> int:
         function = self._exposed[number]
-        signature = function.signature
         try:
-            arguments = [_from_cell(type, cells[n]) for n, type in enumerate(signature.params)]
-            return _to_cell(signature.result, self.interpret(function, arguments))
+            arguments = [_from_cell(param.type, cells[n]) for n, param in enumerate(function.params)]
+            return _to_cell(function.signature.result, self.interpret(function, arguments))
+        except Unwinding as unwinding:
+            self._unwinding, self._is_unwinding.value = unwinding.with_traceback(None), True
+            return 0
         except (MemoryError, RecursionError):  # ctypes would print these and carry on
             trap("error: out of memory")
 
@@ -134,7 +156,10 @@ def _outward_gate(module: Module, shape: CallShape) -> Function:
 
 def _inward_gate(module: Module, number: int, signature: Signature) -> Function:
     build = _new_gate(module, signature)
-    params = build.function.params
+    params: list[Value] = [*build.function.params]
+    if signature.variadic:
+        params.append(build.function.add_slot("rest", VA_LIST))
+        build.do(ops.VA_START, params[-1])
     cells = build.function.add_slot("cells", Array(len(params), I64))
     for index, param in enumerate(params):
         build.do(ops.STORE, build.offset(cells, index * I64.size), _bits(build, param))

@@ -9,7 +9,7 @@ from typing import Any, Final, Protocol, TypeAlias
 from kokan.execution.interpreter.gates import Callee, CallShape
 from kokan.execution.interpreter.memory import ADDRESS, Memory
 from kokan.ir import floats, ops, semantics
-from kokan.ir.module import Instr
+from kokan.ir.module import Function, Instr
 from kokan.ir.types import F32, F64, I1, I8, I16, I32, I64, PTR, Type
 
 Frame: TypeAlias = list[Any]
@@ -21,7 +21,7 @@ _CODES: Final = {I1: "B", I8: "B", I16: "H", I32: "I", I64: "Q", PTR: "Q", F32: 
 class Machine(Protocol):
     memory: Memory
 
-    def callee_at(self, address: int, shape: CallShape) -> Callee: ...
+    def callee_at(self, address: int, shape: CallShape, by_name: bool) -> Callee: ...
 
 
 def make_step(machine: Machine, instr: Instr, dest: int, args: list[int]) -> Step:
@@ -39,6 +39,10 @@ def make_step(machine: Machine, instr: Instr, dest: int, args: list[int]) -> Ste
         return _binary(_writer(memory, instr.args[1].type), dest, *args)
     if op is ops.LOAD_FIELD or op is ops.STORE_FIELD:
         return _field_access(memory, instr, dest, args)
+    if op is ops.BARRIER:
+        return lambda _: None
+    if op is ops.COMPARE_EXCHANGE:
+        return _compare_exchange(memory, instr.result.type, dest, *args)
     if op is ops.ALLOCA:
         return _unary(lambda size: memory.push(size, 16, str(instr.dest)), dest, args[0])
     if op is ops.STACKSAVE:
@@ -124,6 +128,18 @@ def _field_access(memory: Memory, instr: Instr, dest: int, args: list[int]) -> S
     return _unary(load, dest, *args) if instr.dest else _binary(store, dest, *args)
 
 
+def _compare_exchange(memory: Memory, type: Type, dest: int, address: int, expected: int, new: int) -> Step:
+    read, write = _reader(memory, type), _writer(memory, type)
+
+    def step(frame: Frame) -> None:
+        old = read(frame[address])
+        if old == frame[expected]:
+            write(frame[address], frame[new])
+        frame[dest] = old
+
+    return step
+
+
 def _call(machine: Machine, instr: Instr, dest: int, args: list[int]) -> Step:
     target, *arguments = args
     shape = CallShape.of(instr)
@@ -132,7 +148,7 @@ def _call(machine: Machine, instr: Instr, dest: int, args: list[int]) -> Step:
     def step(frame: Frame) -> None:
         address = frame[target]
         if address not in callees:
-            callees[address] = machine.callee_at(address, shape)
+            callees[address] = machine.callee_at(address, shape, isinstance(instr.args[0], Function))
         frame[dest] = callees[address]([frame[index] for index in arguments])
 
     return step

@@ -131,8 +131,6 @@ class _Assembler:
         heading = re.search(r"@([\w.$]+)", lines[0].rest)
         assert heading is not None
         routine = Routine(module.functions[heading[1]])
-        if routine.function.signature.variadic:
-            raise self._error(lines[0], "a variadic function can be declared but not defined")
         labels: dict[str, Block] = {}
         for line in lines:
             if label := _LABEL.fullmatch(line.word):

@@ -11,8 +11,10 @@ from kokan.codegen.machine.instruction_set import PLACEHOLDER
 from kokan.codegen.machine.target import Immediate, Leaf, Register, Target, Template
 from kokan.ir import ops
 from kokan.ir.module import Block, Instr, Module, jump
+from kokan.ir.parser.signatures import parse_parameters, parse_result
 from kokan.ir.parser.tokens import Cursor
-from kokan.ir.types import INT_TYPES, TYPES, Field, Record, Signature
+from kokan.ir.signatures import Signature
+from kokan.ir.types import INT_TYPES, Field, Record, Type
 from kokan.ir.values import Symbol, Value
 from kokan.support.errors import SourceError, did_you_mean
 from kokan.support.files import Source
@@ -21,7 +23,7 @@ _NAME: Final = r"[\w.$]+"
 _REGISTER: Final = r"[%A-Za-z_][\w.$%]*"
 _NUMBER: Final = rf"@{_NAME}(?:[-+]\d{{1,20}})?|-?(?:0x[0-9A-Fa-f]{{1,16}}|\d{{1,20}})"
 _FIELD: Final = re.compile(r"([us])(\d\d?):(\d\d?)/(8|16|32|64)")
-_CALL: Final = re.compile(r"(\S+?) ?(?:\((.*)\) ?-> ?(\w+))?")
+_CALL: Final = re.compile(r"(\S+?) ?(?:(\(.*\)) ?-> ?([\w ]+))?")
 
 
 class Undecodable(Exception):
@@ -146,13 +148,20 @@ class Decoder:
                 raise Undecodable("an indirect call needs its types, as in '(i32) -> void'")
             signature, types = callee.signature, callee.signature.params
         else:
-            words = [word.strip() for word in listed.split(",") if word.strip()]
-            if any(word not in TYPES and word != "..." for word in words) or result not in (*TYPES, "void"):
-                raise Undecodable("expected types, as in '(ptr, ..., i32) -> i32'")
-            types = tuple(TYPES[word] for word in words if word != "...")
-            fixed = types[: words.index("...")] if "..." in words else types
-            signature = Signature(TYPES.get(result), fixed, "..." in words)
+            signature, types = _call_types(listed, result)
         return Instr(ops.CALL, None, through, CallSite(callee, signature, types, (), None, frozenset()))
+
+
+def _call_types(listed: str, result: str) -> tuple[Signature, tuple[Type, ...]]:
+    cursor = Cursor(Source(f"{result} {listed}"))
+    tail: list[Type] = []
+    try:
+        cursor.next_line()
+        signature = parse_parameters(cursor, parse_result(cursor), tail)
+        cursor.end_line()
+    except SourceError:
+        raise Undecodable("expected types, as in '(ptr, ..., i32) -> i32'") from None
+    return signature, (*signature.params, *tail)
 
 
 def _field(text: str) -> Field:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 
+from kokan.analysis.second_returns import may_return_twice
 from kokan.codegen.code import CallSite, Encoding
 from kokan.codegen.machine.patterns import operand_types, result_type
 from kokan.codegen.machine.target import EXTRACT, INSERT, Immediate, Leaf, Operand, Pattern, Register
@@ -16,7 +17,8 @@ from kokan.execution.simulator.machine_state import STACK_MARGIN, MachineState, 
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Block, Function, Instr, takes_c_arguments
-from kokan.ir.types import I1, I64, PTR, Field, Signature, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import I1, I64, PTR, VA_LIST, Field, Type
 from kokan.ir.values import Symbol, Value, const, const_from_bits
 from kokan.runtime.linking import Runtime
 from kokan.runtime.lowering import trap_if
@@ -45,16 +47,21 @@ def lift(program: Program, runtime: Runtime, meter: Meter | None, trace: bool) -
 
 
 def _build_door(state: MachineState, function: Function, body: Function) -> None:
-    target, (result, types, _) = state.target, function.signature
+    target, result = state.target, function.signature.result
     function.internal = function.name != "main"
     build = Builder.define(function)
+    arguments: list[Value] = [*function.params]
+    if function.signature.variadic:
+        arguments.append(function.add_slot("rest", VA_LIST))
+        build.do(ops.VA_START, arguments[-1])
+    types = [argument.type for argument in arguments]
     registers, stack_pointer = Registers(state, build), target.stack_pointer
     # A signal's handler interrupts code that expects no register to change.
     interrupts = state.has_signal_handlers and takes_c_arguments(function)
     saved = {register: registers.read(register, I64) for register in state.caller_saved if interrupts}
     before = saved[stack_pointer] = registers.read(stack_pointer, PTR)
     registers.write(stack_pointer, build.offset(before, -STACK_ALIGNMENT * len(types)))
-    for param, place in zip(function.params, target.argument_places(types), strict=True):
+    for param, place in zip(arguments, target.argument_places(types), strict=True):
         if isinstance(place, Register):
             registers.write(place, param)
         else:
@@ -184,7 +191,12 @@ class _Lifter:
         callee = site.callee or registers.read(instr.args[0], PTR)
         arguments = registers.arguments(site.types)
         registers.flush()
+        # `longjmp` brings back the registers that a callee must keep, as they were at the `setjmp`.
+        restores = isinstance(callee, Function) and may_return_twice(callee)
+        kept = {register: registers.read(register, I64) for register in self.state.callee_saved if restores}
         result = build.call(callee, *arguments, signature=site.signature).dest
+        for register, value in kept.items():
+            registers.write(register, value)
         build.call(self.state.scramble)
         if result is not None:
             registers.write(self.target.result_register(result.type), result)

@@ -10,7 +10,8 @@ from kokan.execution.simulator.assembler import Program
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Function
-from kokan.ir.types import I8, I64, PTR, Array, Signature, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import I8, I64, PTR, Array, Type
 from kokan.ir.values import Global, Relocation, Value, Var, const
 from kokan.runtime.linking import Runtime
 from kokan.runtime.whole_program import may_handle_signals
@@ -29,6 +30,8 @@ class MachineState:
         self.stack = Global(fresh("sim.stack"), Array(size, I8), align=STACK_ALIGNMENT, internal=True)
         self.cells = {r: Global(fresh(f"sim.{r}"), PTR, internal=True) for r in target.registers.values()}
         self.caller_saved = [register for register in self.cells if register in target.caller_saved]
+        kept = (target.convention.callee_saved | {target.stack_pointer}) - set(target.pinned.values())
+        self.callee_saved = [register for register in self.cells if register in kept]
         self.has_signal_handlers = may_handle_signals(program.module)
         self.cells[target.stack_pointer].relocations[0] = Relocation(self.stack, size)
         for name, register in target.pinned.items():

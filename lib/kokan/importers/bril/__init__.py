@@ -9,7 +9,7 @@ from kokan.importers.bril.syntax import BrilFunction, read_bril
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Function, Module, Names
-from kokan.ir.types import Signature
+from kokan.ir.signatures import Signature
 from kokan.support.files import Source
 
 

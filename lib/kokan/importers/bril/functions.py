@@ -12,7 +12,8 @@ from kokan.importers.bril.syntax import BrilFunction, BrilInstr, unsupported
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Block, Function, Module, Position, Style
-from kokan.ir.types import F64, I1, I32, I64, PTR, Signature, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import F64, I1, I32, I64, PTR, Type
 from kokan.ir.values import Value, Var, const
 from kokan.support.bits import bit_set
 from kokan.support.errors import SourceError, did_you_mean

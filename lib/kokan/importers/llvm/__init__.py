@@ -10,11 +10,20 @@ from kokan.importers.llvm.canonical import Unit, canonical_text
 from kokan.importers.llvm.constants import Constant, Constants, initialise, layout_of
 from kokan.importers.llvm.debug_info import DebugInfo
 from kokan.importers.llvm.functions import FunctionTranslator
-from kokan.importers.llvm.headings import INTERNAL_CONVENTIONS, Heading, read_parameters, signature_of
+from kokan.importers.llvm.headings import (
+    EXTENSIONS,
+    INTERNAL_CONVENTIONS,
+    Heading,
+    Passed,
+    extension_in,
+    read_parameters,
+    signature_of,
+)
 from kokan.importers.llvm.reader import SYMBOL, Reader, Types, Unsupported, plain_name
 from kokan.importers.llvm.refusals import Refusals
 from kokan.ir.module import LOWEST_PRIORITY, Function, Module, Moment, Names, new_alias
-from kokan.ir.types import PTR, Signature
+from kokan.ir.signatures import Signature
+from kokan.ir.types import PTR
 from kokan.ir.values import Global, Relocation, Symbol, Trait
 from kokan.support import limits
 from kokan.support.errors import KokanError
@@ -93,7 +102,7 @@ class _Importer:
         reader = Reader(line, self.types)
         token, _ = reader.take(), reader.take()
         with self.refusals.within(line):
-            words = reader.words_before_type(*linkage.LINKAGE_WORDS, "global", "constant", "thread_local")
+            words = reader.words_before_type(*linkage.LINKAGE_WORDS, "global", "constant")
             type = reader.type()
             self.room_for_globals -= type.size
             if self.room_for_globals < 0:
@@ -125,8 +134,8 @@ class _Importer:
         return finish
 
     def _store_late(self, store: start_up.LateStore) -> None:
-        if not store.variable.is_final:
-            raise Unsupported("a weak global whose initialiser computes with addresses")
+        if not store.variable.is_final or Trait.THREAD_LOCAL in store.variable.traits:
+            raise Unsupported("a weak or thread-local global whose initialiser computes with addresses")
         store.variable.constant = False
         self.late_stores.append(store)
 
@@ -138,7 +147,7 @@ class _Importer:
     def _alias(self, line: str) -> None:
         reader = Reader(line, self.types)
         token, _ = reader.take(), reader.take()
-        words = reader.words_before_type(*linkage.LINKAGE_WORDS, "alias", "thread_local")
+        words = reader.words_before_type(*linkage.LINKAGE_WORDS, "alias")
         reader.skip_to_comma()
         reader.accept("ptr")
         target = self.constants.read(reader, PTR)
@@ -154,7 +163,7 @@ class _Importer:
                 raise Unsupported("a private alias of a weak symbol")
         elif settled and named.internal and not target.addend:  # it is simply the symbol's public name
             self.module.rename(named, self.names.fresh(plain_name(token)))
-            named.internal, named.traits = False, traits
+            named.internal, named.traits = False, traits | named.traits
         else:
             self._add(token, new_alias(self.names.fresh(plain_name(token)), target, traits))
         if settled:
@@ -166,18 +175,16 @@ class _Importer:
         reader, defines = Reader(line, self.types), line.startswith("define")
         reader.take()
         with self.refusals.within(line):
-            words = reader.words_before_type(
-                *linkage.LINKAGE_WORDS, *INTERNAL_CONVENTIONS, "signext", "zeroext"
-            )
+            words = reader.words_before_type(*linkage.LINKAGE_WORDS, *INTERNAL_CONVENTIONS, *EXTENSIONS)
             if "coldcc" in words and not linkage.is_local(words):
                 raise Unsupported("'coldcc' on a function that other modules see")
-            result, token = reader.type(), reader.take()
-            params, variadic = read_parameters(reader)
+            result, token = Passed(reader.type(), extension_in(words)), reader.take()
+            params, names, variadic = read_parameters(reader)
             clauses = reader.remaining_words("section", "personality", "nobuiltin", "returns_twice")
             if linkage.hooks_in_section(clauses.get("section")):
                 raise Unsupported(f'code in the section "{clauses["section"]}"')
             try:
-                signature = signature_of(result, [param.type for param in params], variadic)
+                signature = signature_of(result, params, len(params) if variadic else None)
             except Unsupported:
                 if defines:
                     raise
@@ -186,6 +193,8 @@ class _Importer:
         function = Function(self.names.fresh(plain_name(token)), signature)
         function.internal = is_copy or linkage.is_local(words)
         function.traits = frozenset() if function.internal else linkage.traits_of(words)
+        if "returns_twice" in clauses:
+            function.traits |= {Trait.RETURNS_TWICE}
         self._add(token, function)
         if defines:
             self.defined.add(function)
@@ -193,7 +202,7 @@ class _Importer:
             function.traits |= {Trait.NOBUILTIN}
         if is_copy:
             self.constants.inline_copies[token] = function
-        return Heading(token, function, result, params, self.defined)
+        return Heading(token, function, result, params, names, self.defined)
 
     def _define(self, line: str, heading: Heading, body: list[str]) -> None:
         translator = FunctionTranslator(self.module, heading, self.types, self.constants, self.debug)

@@ -8,7 +8,8 @@ from kokan.importers.llvm.values import Values
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Function, Module
-from kokan.ir.types import I8, I64, INT_TYPES, PTR, Signature
+from kokan.ir.signatures import Signature
+from kokan.ir.types import I8, I64, INT_TYPES, PTR
 from kokan.ir.values import Const, Value, const
 
 _LARGEST_SPELLED_OUT: Final = 128

@@ -7,6 +7,9 @@ from typing import Final, NamedTuple, TypeAlias
 
 from kokan.importers.llvm.linkage import external_function
 from kokan.importers.llvm.reader import (
+    CONSTANT_CASTS,
+    CONSTANT_WORDS,
+    ZEROS,
     Aggregate,
     Foreign,
     Int,
@@ -36,15 +39,7 @@ class Unfolded(NamedTuple):
 # A scalar's bits (0 also stands for a zero aggregate), an address, a string, or members.
 Constant: TypeAlias = "int | Relocation | Unfolded | bytes | list[Constant]"
 
-_ZEROS: Final = ("null", "false", "zeroinitializer", "undef", "poison", "none")
 _ARITHMETIC: Final = {"add": operator.add, "sub": operator.sub, "xor": operator.xor}
-_CASTS: Final = ("bitcast", "inttoptr", "ptrtoint", "ptrtoaddr", "trunc")
-_OPENERS: Final = (*_ZEROS, *_ARITHMETIC, *_CASTS, "true", "getelementptr", "splat", "blockaddress")
-
-
-def at_value(reader: Reader) -> bool:
-    token = reader.peek()
-    return token in _OPENERS or token[:1] in "%@-+0123456789{[<" or token.startswith('c"')
 
 
 class Constants:
@@ -65,7 +60,7 @@ class Constants:
 
     def read(self, reader: Reader, type: LlvmType) -> Constant:
         token = reader.take()
-        if token in _ZEROS or token == "true":
+        if token in ZEROS or token == "true":
             return int(token == "true")
         if isinstance(type, Foreign):
             raise Unsupported(type.construct)
@@ -93,7 +88,7 @@ class Constants:
         return members
 
     def _expression(self, reader: Reader, name: str, type: LlvmType) -> Constant:
-        if name not in _OPENERS:
+        if name not in CONSTANT_WORDS:
             raise Unsupported(f"the constant expression {name}")
         while not reader.accept("("):
             if reader.take() == "inrange":
@@ -136,7 +131,7 @@ def _displacement(element: LlvmType, indices: list[tuple[LlvmType, Constant]]) -
 def _fold(name: str, operands: list[tuple[LlvmType, Constant]], type: LlvmType) -> Constant:
     bits = type.bits if isinstance(type, Int | Type) else 0
     a, b = operands[0][1], operands[-1][1]
-    if name in _CASTS:
+    if name in CONSTANT_CASTS:
         if isinstance(a, int):
             return a & ((1 << bits) - 1)
         return a if bits == 64 else Unfolded(ops.TRUNC, operands)

@@ -6,11 +6,13 @@ import re
 from collections.abc import Callable
 from typing import Final
 
-from kokan.importers.llvm.constants import Constants, at_value, layout_of
+from kokan.importers.llvm import accesses, passing
+from kokan.importers.llvm.calls import translate_call
+from kokan.importers.llvm.constants import Constants, layout_of
 from kokan.importers.llvm.debug_info import DebugInfo
 from kokan.importers.llvm.harmless import CONSTRUCTS
-from kokan.importers.llvm.headings import INTERNAL_CONVENTIONS, Heading, signature_of
-from kokan.importers.llvm.intrinsics import HINTS, Call, expand_intrinsic
+from kokan.importers.llvm.headings import Heading, Passed
+from kokan.importers.llvm.operands import Operands
 from kokan.importers.llvm.reader import (
     Int,
     LlvmType,
@@ -24,9 +26,9 @@ from kokan.importers.llvm.reader import (
 )
 from kokan.importers.llvm.values import Values
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function, Instr, Module
-from kokan.ir.types import I1, I64, PTR, Array
-from kokan.ir.values import Const, Trait, Value, const
+from kokan.ir.module import Block, Form, Instr, Module
+from kokan.ir.types import I1, I8, I64, PTR, Array
+from kokan.ir.values import Const, Value, const
 from kokan.support import limits
 from kokan.support.graphs import depth_first
 
@@ -34,34 +36,26 @@ _LABEL: Final = re.compile(r'("[^"]*"|[-\w.$]+):')
 _TARGET: Final = re.compile(r'label (%"[^"]*"|%[-\w.$]+)')
 _REFUSED: Final = {
     **dict.fromkeys(("invoke", "landingpad", "resume", "catchswitch"), "exception handling"),
-    **dict.fromkeys(("atomicrmw", "cmpxchg", "fence"), "an atomic operation"),
     "musttail": CONSTRUCTS["musttail"],
     "callbr": "inline assembly",
-    "va_arg": "a variable argument list",
 }
 _PREDICATES: Final = ("true", "false", *(op.name.split()[1] for op in ops.OPS.values() if op.compares))
-_RETURN_TWICE: Final = re.compile(r"_*(sig)?setjmp|vfork|getcontext")
 
 
-class FunctionTranslator:
+class FunctionTranslator(Operands):
     def __init__(
         self, module: Module, heading: Heading, types: Types, constants: Constants, debug: DebugInfo
     ) -> None:
+        super().__init__(Values(module, heading.function), constants, Reader("", types))
         self.heading, self.function = heading, heading.function
-        self.types, self.constants, self.debug = types, constants, debug
-        self.values = Values(module, self.function)
-        self.build = self.values.build
-        self.locals: dict[str, list[Value]] = {}
+        self.types, self.debug = types, debug
         self.blocks: dict[str, Block] = {}
         self.phis: list[tuple[list[Instr], LlvmType, Reader]] = []
-        self.reader = Reader("", types)
         self.block = Block("")
         self.line = ""  # the one in hand, for a refusal's position
 
     def translate(self, lines: list[str]) -> None:
         function = self.function
-        if function.signature.variadic:
-            raise Unsupported("the definition of a variadic function")
         function.form = Form.SSA
         bodies = self._split(lines)
         successors = {label: _TARGET.findall(body[-1]) for label, body in bodies.items()}
@@ -83,7 +77,7 @@ class FunctionTranslator:
             self._phi_operands(phis, type)
 
     def _split(self, lines: list[str]) -> dict[str, list[str]]:
-        unnamed = sum(param.token[1:].isdigit() for param in self.heading.params)
+        unnamed = sum(token[1:].isdigit() for token in self.heading.names)
         bodies: dict[str, list[str]] = {} if _LABEL.match(lines[0]) else {f"%{unnamed}": []}
         for line in lines:
             if label := _LABEL.match(line):
@@ -97,19 +91,21 @@ class FunctionTranslator:
         return bodies
 
     def _parameters(self) -> None:
-        function = self.function
-        if len(parts(self.heading.result)) > 1:
+        function, heading = self.function, self.heading
+        if len(heading.result.types) > 1:
             function.params.append(function.new_var("results", PTR))
-        for param in self.heading.params:
-            name = _hint(param.token)
-            variables = [function.new_var(name, type) for type in parts(param.type)]
+        for param, token in zip(heading.params, heading.names, strict=True):
+            name = self.build.hint = _hint(token)
+            variables = [function.new_var(name, type) for type in param.types]
             function.params += variables
-            self.locals[param.token] = list(variables)
-            if param.by_value is not None:
-                own = function.add_slot(name, layout_of(param.by_value), max(16, param.by_value.align))
-                self.values.library("memcpy", PTR, own, variables[0], const(I64, own.layout.size))
+            if param.by_value and not param.is_spilled:
+                size, align = param.by_value
+                own = function.add_slot(name, Array(size, I8), max(16, align))
+                self.values.library("memcpy", PTR, own, variables[0], const(I64, size))
                 self.build.instrs[-1].dest = None
-                self.locals[param.token] = [own]
+                self.locals[token] = [own]
+            else:
+                self.locals[token] = passing.receive(self.values, param, list(variables))
 
     def _instruction(self) -> None:
         reader = self.reader = Reader(self.line, self.types)
@@ -126,27 +122,8 @@ class FunctionTranslator:
         if dest and result is not None:
             self.locals[dest] = result
 
-    def _value(self, type: LlvmType) -> list[Value]:
-        if self.reader.peek()[0] == "%":
-            parts(type)
-            return self.locals[self.reader.take()]
-        return self.values.constant(type, self.constants.read(self.reader, type))
-
-    def _typed(self) -> tuple[LlvmType, list[Value]]:
-        self.reader.accept(",")
-        self.reader.words_before_type()
-        type = self.reader.type()
-        while not at_value(self.reader):
-            self.reader.word("signext", "zeroext", "sret", "byval")
-        return type, self._value(type)
-
-    def _pair(self) -> tuple[LlvmType, list[Value], list[Value]]:
-        type, a = self._typed()
-        self.reader.accept(",")
-        return type, a, self._value(type)
-
     def _binary(self, opcode: str) -> list[Value]:
-        type, a, b = self._pair()
+        type, a, b = self.pair()
         if isinstance(type, Int):
             return self.values.integers(type).binary(ops.OPS[opcode], a, b)
         if opcode == "frem":
@@ -155,7 +132,7 @@ class FunctionTranslator:
 
     def _compare(self, opcode: str) -> list[Value]:
         predicate = list(self.reader.words_before_type(*_PREDICATES))[-1]
-        type, a, b = self._pair()
+        type, a, b = self.pair()
         if isinstance(type, Repeated):
             raise Unsupported("a comparison of vectors")
         if predicate in ("true", "false"):
@@ -166,13 +143,13 @@ class FunctionTranslator:
         return [self.build.binary(op, a[0], b[0])]
 
     def _cast(self, opcode: str) -> list[Value]:
-        source, value = self._typed()
+        source, value = self.typed()
         self.reader.accept("to")
         op = ops.OPS[opcode.replace("ptrtoaddr", "ptrtoint")]
         return self.values.cast(op, source, value, self.reader.type())
 
     def _select(self, _: str) -> list[Value]:
-        (condition,), a, b = (self._typed()[1] for _ in range(3))
+        (condition,), a, b = (self.typed()[1] for _ in range(3))
         return [self.build.select(condition, x, y) for x, y in zip(a, b, strict=True)]
 
     def _phi(self, _: str) -> list[Value]:
@@ -190,7 +167,7 @@ class FunctionTranslator:
         while reader.accept("["):
             self.build.instrs = []
             local = reader.take() if reader.peek()[0] == "%" else None
-            value = self._value(type) if local is None else self.locals.get(local, [])
+            value = self.value(type) if local is None else self.locals.get(local, [])
             _, label, _ = reader.take(), reader.take(), reader.take()
             if label in self.blocks and incoming.setdefault(self.blocks[label], value) is value:
                 self.blocks[label].instrs[-1:-1] = self.build.instrs
@@ -202,7 +179,7 @@ class FunctionTranslator:
         reader, build = self.reader, self.build
         reader.words_before_type()
         type = reader.type()
-        count = self.values.cast(ops.ZEXT, *self._typed(), Int(64))[0] if reader.more() else None
+        count = self.values.cast(ops.ZEXT, *self.typed(), Int(64))[0] if reader.more() else None
         align = int(reader.remaining_words().get("align") or type.align)
         if self.block is self.function.entry and (count is None or isinstance(count, Const)):
             layout = layout_of(type if count is None else Repeated(count.bits, type))
@@ -216,24 +193,12 @@ class FunctionTranslator:
         gap = build.binary(ops.AND, build.binary(ops.SUB, const(I64, 0), build.to_bits(start)), align - 1)
         return [build.value(ops.PTRADD, PTR, start, gap, attr=1)]
 
-    def _is_volatile(self) -> bool:
-        return "volatile" in self.reader.words_before_type("volatile")
-
-    def _load(self, _: str) -> list[Value]:
-        op = ops.LOAD_VOLATILE if self._is_volatile() else ops.LOAD
-        return self.values.load(op, self.reader.type(), self._typed()[1][0])
-
-    def _store(self, _: str) -> None:
-        op = ops.STORE_VOLATILE if self._is_volatile() else ops.STORE
-        type, value = self._typed()
-        self.values.store(op, type, self._typed()[1][0], value)
-
     def _element_address(self, _: str) -> list[Value]:
         self.reader.words_before_type()
         type: LlvmType = Repeated(0, self.reader.type())
-        (address,), displacement = self._typed()[1], 0
+        (address,), displacement = self.typed()[1], 0
         while self.reader.more():
-            (index,) = self.values.cast(ops.SEXT, *self._typed(), Int(64))
+            (index,) = self.values.cast(ops.SEXT, *self.typed(), Int(64))
             offset, type = member(type, index.signed if isinstance(index, Const) else 0)
             displacement += offset
             if not isinstance(index, Const):
@@ -247,18 +212,18 @@ class FunctionTranslator:
         return self.values.span(type, indices)
 
     def _extract(self, _: str) -> list[Value]:
-        type, whole = self._typed()
+        type, whole = self.typed()
         return whole[self._path(type)]
 
     def _insert(self, _: str) -> list[Value]:
-        (type, whole), inner = self._typed(), self._typed()[1]
+        (type, whole), inner = self.typed(), self.typed()[1]
         path = self._path(type)
         return whole[: path.start] + inner + whole[path.stop :]
 
     def _lanes(self, opcode: str) -> list[Value]:
         """The three operations on a pair of floats."""
-        pair = self._typed()[1]
-        other = [] if opcode == "extractelement" else self._typed()[1]
+        pair = self.typed()[1]
+        other = [] if opcode == "extractelement" else self.typed()[1]
         if opcode == "shufflevector":
             self.reader.accept(",")
             if self.reader.tokens[self.reader.index + 1] != "2":
@@ -268,7 +233,7 @@ class FunctionTranslator:
             return [
                 (pair + other)[i] for i in (mask if isinstance(mask, list) else [0, 0]) if isinstance(i, int)
             ]
-        (index,) = self._typed()[1]
+        (index,) = self.typed()[1]
         if isinstance(index, Const):
             lane = min(index.bits, 1)
             return pair[:lane] + other + pair[lane + 1 :] if other else [pair[lane]]
@@ -277,90 +242,39 @@ class FunctionTranslator:
             return [select(second, pair[0], other[0]), select(second, other[0], pair[1])]
         return [select(second, pair[1], pair[0])]
 
-    def _call(self, _: str) -> list[Value]:
-        reader = self.reader
-        reader.words_before_type(*INTERNAL_CONVENTIONS, "signext", "zeroext")
-        result = reader.type()
-        fixed, variadic = [], False
-        if reader.accept("("):
-            while not reader.accept(")"):
-                variadic = reader.accept("...")
-                fixed += [] if variadic else [reader.type()]
-                reader.accept(",")
-        if reader.peek() == "asm":
-            raise Unsupported("inline assembly")
-        name = plain_name(reader.peek()) if reader.peek()[0] == "@" else ""
-        intrinsic = name[5:] if name.startswith("llvm.") else None
-        if intrinsic and intrinsic.startswith("experimental.constrained."):
-            raise Unsupported(CONSTRUCTS["strictfp"])
-        if intrinsic and intrinsic.startswith(HINTS):
-            return []
-        copy = self.constants.inline_copies.get(reader.peek())
-        callee = reader.take() if intrinsic or copy else self._value(PTR)[0]
-        callee = copy or callee
-        reader.accept("(")
-        args = []
-        while not reader.accept(")"):
-            args.append(self._typed())
-        attributes = reader.remaining_words("nobuiltin", "returns_twice")
-        if isinstance(callee, str):
-            first = args[0][0] if args else result
-            return expand_intrinsic(Call(name[5:], self.values, first, [v for _, v in args], result))
-        if isinstance(callee, Function) and callee not in self.heading.defined:
-            if "nobuiltin" in attributes and not callee.alias_of:
-                callee.traits |= {Trait.NOBUILTIN}
-            self._check_foreign_call(name, result, [type for type, _ in args])
-            if name in ("ldiv", "lldiv", "imaxdiv"):
-                return [self.build.binary(op, *args[0][1], *args[1][1]) for op in (ops.SDIV, ops.SREM)]
-        return self._invoke(callee, result, fixed if variadic else [t for t, _ in args], variadic, args)
-
-    def _check_foreign_call(self, name: str, result: LlvmType, types: list[LlvmType]) -> None:
-        """Kokan passes aggregates in a way of its own, which only its own functions know."""
-        if _RETURN_TWICE.fullmatch(name):
-            raise Unsupported(f"{name}, which returns twice,")
-        if name.startswith("__atomic_"):
-            raise Unsupported("an atomic operation")
-        in_pieces = any(len(parts(type)) > 1 for type in (result, *types)) and not name.endswith("div")
-        if in_pieces or "byval" in self.reader.tokens:
-            raise Unsupported(f"passing an aggregate by value to or from the external function {name}")
-
-    def _invoke(
-        self,
-        callee: Value,
-        result: LlvmType,
-        params: list[LlvmType],
-        variadic: bool,
-        args: list[tuple[LlvmType, list[Value]]],
-    ) -> list[Value]:
-        build, types = self.build, parts(result)
-        arguments = [part for _, value in args for part in value]
-        signature = signature_of(result, params, variadic)
-        if len(types) <= 1:
-            dest = build.call(callee, *arguments, signature=signature).dest
-            return [dest] if dest else []
-        results = self.function.add_slot("results", Array(len(types), I64))
-        build.call(callee, results, *arguments, signature=signature)
-        return [build.value(ops.LOAD, t, build.offset(results, n * I64.size)) for n, t in enumerate(types)]
+    def _next_argument(self, _: str) -> list[Value]:
+        (address,) = self.typed()[1]
+        self.reader.accept(",")
+        type = self.reader.type()
+        if len(parts(type)) != 1:
+            raise Unsupported("va_arg of a value in several parts")
+        return passing.receive(
+            self.values, Passed(type), [self.build.value(ops.VA_ARG, parts(type)[0], address)]
+        )
 
     def _ret(self, _: str) -> None:
-        value = [] if self.reader.accept("void") else self._typed()[1]
+        heading, params = self.heading, self.function.params
+        if self.reader.accept("void"):
+            returns_sret = self.function.signature.result is not None
+            return self.build.do(ops.RET, *(params[:1] if returns_sret else ()))
+        value = passing.send(self.values, heading.result, self.typed()[1])
         for index, part in enumerate(value if len(value) > 1 else ()):
-            self.build.do(ops.STORE, self.build.offset(self.function.params[0], index * I64.size), part)
-        self.build.do(ops.RET, *(value if len(value) == 1 else ()))
+            self.build.do(ops.STORE, self.build.offset(params[0], index * I64.size), part)
+        return self.build.do(ops.RET, *(value if len(value) == 1 else ()))
 
     def _targets(self) -> tuple[Block, ...]:
         return tuple(self.blocks[label] for label in _TARGET.findall(self.line))
 
     def _branch(self, _: str) -> None:
-        condition = [] if self.reader.peek() == "label" else self._typed()[1]
+        condition = [] if self.reader.peek() == "label" else self.typed()[1]
         self.build.do(ops.BRANCH if condition else ops.JUMP, *condition, to=self._targets())
 
     def _switch(self, _: str) -> None:
-        type, value = self._typed()
+        type, value = self.typed()
         self.reader.index += 4
         cases = []
         while not self.reader.accept("]"):
-            cases.append(self._typed()[1])
+            cases.append(self.typed()[1])
             self.reader.index += 3
         chosen = value[0]
         bits = tuple(case[0].bits for case in cases if isinstance(case[0], Const))
@@ -372,7 +286,7 @@ class FunctionTranslator:
         self.build.do(ops.SWITCH, chosen, attr=bits, to=self._targets())
 
     def _computed_goto(self, _: str) -> None:
-        number = self.build.to_bits(self._typed()[1][0])
+        number = self.build.to_bits(self.typed()[1][0])
         labels = list(dict.fromkeys(_TARGET.findall(self.line)))
         if not labels:
             return self.build.do(ops.UNREACHABLE)
@@ -394,17 +308,21 @@ _TRANSLATORS: Final[dict[str, Callable[[FunctionTranslator, str], list[Value] | 
     "ptrtoaddr": _T._cast,
     "icmp": _T._compare,
     "fcmp": _T._compare,
-    "fneg": lambda t, _: [t.build.value(ops.FNEG, x.type, x) for x in t._typed()[1]],
-    "freeze": lambda t, _: t._typed()[1],
+    "fneg": lambda t, _: [t.build.value(ops.FNEG, x.type, x) for x in t.typed()[1]],
+    "freeze": lambda t, _: t.typed()[1],
     "select": _T._select,
     "phi": _T._phi,
     "alloca": _T._alloca,
-    "load": _T._load,
-    "store": _T._store,
+    "load": lambda t, _: accesses.load(t),
+    "store": lambda t, _: accesses.store(t),
+    "atomicrmw": lambda t, _: accesses.update(t),
+    "cmpxchg": lambda t, _: accesses.compare_exchange(t),
+    "fence": lambda t, _: accesses.fence(t),
+    "va_arg": _T._next_argument,
     "getelementptr": _T._element_address,
     "extractvalue": _T._extract,
     "insertvalue": _T._insert,
-    "call": _T._call,
+    "call": lambda t, _: translate_call(t, t.heading.defined),
     "ret": _T._ret,
     "br": _T._branch,
     "switch": _T._switch,

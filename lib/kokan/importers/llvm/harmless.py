@@ -58,6 +58,5 @@ CONSTRUCTS: Final = {
     "ifunc": "an indirect function (ifunc)",
     "extern_weak": "a weak symbol that is not defined",  # its address may be null, and no other's is
     "addrspace": "an address space",
-    "atomic": "an atomic operation",
     "[": "an operand bundle",
 }

@@ -1,57 +1,113 @@
-"""Reads the heading of an LLVM function, and maps its type to Kokan's.
+"""Maps the type of an LLVM function or call to Kokan's, keeping to C's calling convention.
 
-Each part of a value is a parameter of its own. A result in several parts comes back through a
-pointer that is passed first. The callee copies what it is passed `byval`.
+Each part of a value is a parameter of its own. A result in several parts is stored through a first
+parameter that is marked `results`. The callee copies what it is passed `byval`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Container
-from typing import NamedTuple
+from collections.abc import Container, Sequence
+from typing import Final, NamedTuple
 
-from kokan.importers.llvm.reader import LlvmType, Reader, parts
+from kokan.importers.llvm.reader import FLOAT_PAIR, Aggregate, Int, LlvmType, Reader, Repeated, Words, parts
 from kokan.ir.module import Function
-from kokan.ir.types import PTR, Signature
+from kokan.ir.signatures import ByValue, Extension, Mark, Results, Signature
+from kokan.ir.types import F64, I64, PTR, Type
 from kokan.ir.values import Value
 
 # LLVM gives these to functions whose calls it can all see. `fastcc` is C's own on x86-64.
-INTERNAL_CONVENTIONS = ("fastcc", "coldcc")
+INTERNAL_CONVENTIONS: Final = ("fastcc", "coldcc")
+EXTENSIONS: Final = {extension.value: extension for extension in Extension}
+_INTEGER_REGISTERS: Final = 6
+_WIDE_ON_STACK: Final = ByValue(16, 16)
 
 
-class Parameter(NamedTuple):
-    token: str
+class Passed(NamedTuple):
+    """A parameter, an argument or a result, with the attributes that bear on how it travels."""
+
     type: LlvmType
-    by_value: LlvmType | None
+    extension: Extension | None = None
+    by_value: ByValue | None = None
+    is_hidden_result: bool = False  # `sret`: the callee also returns this pointer
+    is_spilled: bool = False  # a value that we put in memory ourselves, to pass it `byval`
+
+    @property
+    def types(self) -> list[Type]:
+        return [PTR] if self.is_spilled else parts(in_registers(self.type))
 
 
 class Heading(NamedTuple):
     token: str
     function: Function
-    result: LlvmType
-    params: list[Parameter]
+    result: Passed
+    params: list[Passed]
+    names: list[str]
     defined: Container[Value]  # all the functions that the module defines
 
 
-def signature_of(result: LlvmType, params: list[LlvmType], variadic: bool) -> Signature:
-    results = parts(result)
-    types = [PTR] * (len(results) > 1) + [part for param in params for part in parts(param)]
-    return Signature(results[0] if len(results) == 1 else None, tuple(types), variadic)
+def in_registers(type: LlvmType) -> LlvmType:
+    """A pair of floats shares one register, as the bits of an f64 would."""
+    if isinstance(type, Aggregate) and FLOAT_PAIR in type.members:
+        return Aggregate([in_registers(member) for member in type.members])
+    return F64 if isinstance(type, Repeated) and type.is_vector else type
 
 
-def read_parameters(reader: Reader) -> tuple[list[Parameter], bool]:
-    params, variadic = [], False
+def extension_in(words: Words) -> Extension | None:
+    return next((EXTENSIONS[word] for word in words if word in EXTENSIONS), None)
+
+
+def read_passed(reader: Reader, ends: Container[str] = ()) -> Passed:
+    """Reads a type and its attributes, up to the name or value, or one of `ends`."""
+    type, copied = reader.type(), None
+    words: Words = {}
+    while not (reader.peek() in ends or reader.at_value()):
+        if reader.accept("byval"):
+            _, copied, _ = reader.take(), reader.type(), reader.take()
+        else:
+            words |= reader.word(*EXTENSIONS, "sret")
+    by_value = ByValue(copied.size, int(words.get("align") or copied.align)) if copied else None
+    return Passed(type, extension_in(words), by_value, "sret" in words)
+
+
+def read_parameters(reader: Reader) -> tuple[list[Passed], list[str], bool]:
+    params, names, variadic = [], [], False
     reader.accept("(")
     while not reader.accept(")"):
         variadic = reader.accept("...")
         if not variadic:
-            type, token, by_value = reader.type(), "", None
-            while reader.peek() not in (",", ")"):
-                if reader.accept("byval"):
-                    _, by_value, _ = reader.take(), reader.type(), reader.take()
-                elif reader.peek()[0] == "%":
-                    token = reader.take()
-                else:
-                    reader.word("signext", "zeroext", "sret")
-            params.append(Parameter(token, type, by_value))
+            params.append(read_passed(reader, (",", ")")))
+            names.append(reader.take() if reader.peek()[0] == "%" else "")
         reader.accept(",")
-    return params, variadic
+    return spill_wide_integers(params), names, variadic
+
+
+def spill_wide_integers(params: Sequence[Passed]) -> list[Passed]:
+    """An i128 takes two registers or none. On the stack it is aligned, which two i64 would not be."""
+    free, placed = _INTEGER_REGISTERS, []
+    for param in params:
+        if param.type == Int(128) and free < 2:
+            param = param._replace(by_value=_WIDE_ON_STACK, is_spilled=True)
+        elif not param.by_value and isinstance(param.type, Int | Type | Aggregate):
+            free -= sum(not type.is_float for type in param.types)
+        placed.append(param)
+    return placed
+
+
+def signature_of(result: Passed, passed: Sequence[Passed], fixed: int | None) -> Signature:
+    """A variadic function has `fixed` parameters, and the rest of `passed` is a call's tail."""
+    results = result.types
+    if not results and passed and passed[0].is_hidden_result:
+        results = [PTR]
+    types: list[Type] = [PTR] if len(results) > 1 else []
+    marks: list[Mark | None] = [Results(tuple(results))] if types else []
+    for position, param in enumerate(passed):
+        own = param.types
+        marks += [param.by_value or _extension(param)] * len(own)
+        types += own if fixed is None or position < fixed else []
+    single = results[0] if len(results) == 1 else None
+    return Signature(single, tuple(types), fixed is not None, (), _extension(result)).with_marks(marks)
+
+
+def _extension(passed: Passed) -> Extension | None:
+    types = passed.types
+    return passed.extension if len(types) == 1 and types[0].is_int and types[0] is not I64 else None

@@ -13,7 +13,8 @@ from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Function, Module
 from kokan.ir.ops import Op
-from kokan.ir.types import I64, INT_TYPES, PTR, Array, Signature
+from kokan.ir.signatures import Signature
+from kokan.ir.types import I64, INT_TYPES, PTR, Array
 from kokan.ir.values import Const, Value, const
 
 Limbs: TypeAlias = list[Value]
@@ -46,7 +47,7 @@ class Integers:
             return limbs
         return [*limbs[:-1], self.build.binary(ops.AND, limbs[-1], limbs[-1].type.mask >> self._spare)]
 
-    def _with_sign(self, limbs: Limbs) -> Limbs:
+    def with_sign(self, limbs: Limbs) -> Limbs:
         """The spare bits take the sign, so that signed operations see the right number."""
         if not self._spare:
             return limbs
@@ -59,7 +60,7 @@ class Integers:
             return limbs
         signed = signed and bits > self.bits
         types = wanted.type.limbs
-        limbs = self._with_sign(limbs) if signed else limbs
+        limbs = self.with_sign(limbs) if signed else limbs
         resized = [build.resize(limb, type, signed) for limb, type in zip(limbs, types, strict=False)]
         if len(types) > len(resized):
             fill = build.binary(ops.ASHR, resized[-1], 63) if signed else _ZERO
@@ -73,7 +74,7 @@ class Integers:
         build = self.build
         b = self.constant(b) if isinstance(b, int) else b
         if op in _SIGNED:
-            a, b = self._with_sign(a), self._with_sign(b)
+            a, b = self.with_sign(a), self.with_sign(b)
         result: Value = build.binary(op if len(a) == 1 else _UNSIGNED_ORDER.get(op, op), a[0], b[0])
         for index in range(1, len(a)):
             order = op if index == len(a) - 1 else _UNSIGNED_ORDER.get(op, op)
@@ -86,7 +87,7 @@ class Integers:
         if op in _BITWISE or self.native:
             return [self.build.binary(op, x, y) for x, y in zip(a, b, strict=True)]
         if op in _SIGNED and op not in _CHOOSES and (len(a) == 1 or op is ops.ASHR):
-            a, b = self._with_sign(a), b if op is ops.ASHR else self._with_sign(b)
+            a, b = self.with_sign(a), b if op is ops.ASHR else self.with_sign(b)
         if op in _CHOOSES:
             return self.select(self.compare(_CHOOSES[op], a, b), a, b)
         if len(a) == 1:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Final, NamedTuple
 
 from kokan.importers.llvm.blocks import volatile_fill, volatile_move
@@ -12,13 +13,14 @@ from kokan.importers.llvm.integers import Integers, Limbs
 from kokan.importers.llvm.reader import Int, LlvmType, Unsupported, parts
 from kokan.importers.llvm.values import Values
 from kokan.ir import ops
-from kokan.ir.types import F32, I1, I32, I64, PTR
+from kokan.ir.ops import Op
+from kokan.ir.types import F32, I1, I32, I64, PTR, VA_LIST
 from kokan.ir.values import FALSE, NULL, TRUE, Const, Value, const
 
 # These tell an optimiser something and do nothing.
 HINTS: Final = (
     "lifetime.", "dbg.", "assume", "experimental.noalias.", "prefetch", "donothing", "invariant.end",
-    "var.annotation", "sideeffect", "fake.use", "pseudoprobe",
+    "var.annotation", "sideeffect", "fake.use", "pseudoprobe", "va_end",
 )  # fmt: skip
 _LIBM: Final = {
     name: name
@@ -52,8 +54,6 @@ def expand_intrinsic(call: Call) -> list[Value]:
         if name in _FLOAT:
             lanes = zip(*call.args, strict=True)
             return [_FLOAT[name](call._replace(name=name, args=[[x] for x in lane])) for lane in lanes]
-    if words[0].startswith("va_"):
-        raise Unsupported("a variable argument list")
     raise Unsupported(f"the intrinsic llvm.{call.name}")
 
 
@@ -193,9 +193,15 @@ def _load_relative(call: Call) -> list[Value]:
     return [build.from_bits(build.binary(ops.ADD, build.to_bits(table), distance), PTR)]
 
 
-def _restore_stack(call: Call) -> list[Value]:
-    call.values.build.do(ops.STACKRESTORE, *call.args[0])
+def _effect(op: Op, call: Call) -> list[Value]:
+    call.values.build.do(op, *call.scalars)
     return []
+
+
+def _copy_list(call: Call) -> list[Value]:
+    return _block_operation(
+        call._replace(name="memcpy", args=[*call.args, [const(I64, VA_LIST.size)], [FALSE]])
+    )
 
 
 def _multiply_add(call: Call) -> Value:
@@ -205,9 +211,8 @@ def _multiply_add(call: Call) -> Value:
 
 def _integer_power(call: Call) -> Value:
     base, exponent = call.scalars
-    return call.values.math("pow", base.type, base, call.values.build.value(ops.SITOFP, base.type, exponent))[
-        0
-    ]
+    name = "__powisf2" if base.type is F32 else "__powidf2"  # in libgcc; `pow` would round differently
+    return call.values.library(name, base.type, base, call.values.build.resize(exponent, I32, True))[0]
 
 
 def _unknown_size(call: Call) -> Limbs:
@@ -244,5 +249,7 @@ _INTEGER_AND_OTHER: Final[dict[str, Callable[[Call], list[Value]]]] = {
     "ptrmask": _masked_pointer,
     "load.relative": _load_relative,
     "stacksave": lambda c: [c.values.build.value(ops.STACKSAVE, PTR)],
-    "stackrestore": _restore_stack,
+    "stackrestore": partial(_effect, ops.STACKRESTORE),
+    "va_start": partial(_effect, ops.VA_START),
+    "va_copy": _copy_list,
 }

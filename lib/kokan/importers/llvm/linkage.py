@@ -8,12 +8,13 @@ from typing import Final
 
 from kokan.importers.llvm.reader import Unsupported
 from kokan.ir.module import LOWEST_PRIORITY, Function, Module, Moment, Names
-from kokan.ir.types import Signature
+from kokan.ir.signatures import Signature
 from kokan.ir.values import Trait
 
 _LOCAL: Final = ("internal", "private")
 _TRAITS: Final = {
     **dict.fromkeys(("weak", "weak_odr", "linkonce", "linkonce_odr"), Trait.WEAK),
+    "thread_local": Trait.THREAD_LOCAL,
     "common": Trait.COMMON,
     "hidden": Trait.HIDDEN,
     "protected": Trait.PROTECTED,

@@ -17,6 +17,19 @@ _ESCAPE: Final = re.compile(rb"\\(\\|[0-9A-Fa-f]{2})")
 _OTHER_FLOATS: Final = {"half": 2, "bfloat": 2, "x86_fp80": 16, "fp128": 16, "ppc_fp128": 16}
 _MOST_PARTS: Final = 4096
 _TAKE_ARGUMENT: Final = ("align", "cc", "section", "partition", "code_model", "gc")
+ZEROS: Final = ("null", "false", "zeroinitializer", "undef", "poison", "none")
+CONSTANT_CASTS: Final = ("bitcast", "inttoptr", "ptrtoint", "ptrtoaddr", "trunc")
+CONSTANT_WORDS: Final = (
+    *ZEROS,
+    *CONSTANT_CASTS,
+    "true",
+    "add",
+    "sub",
+    "xor",
+    "getelementptr",
+    "splat",
+    "blockaddress",
+)
 SYMBOL: Final = re.compile(r'@"[^"]*"|@[-\w.$]+')
 
 Words: TypeAlias = dict[str, str]  # flags, attributes and clauses, each with its argument or ""
@@ -178,6 +191,10 @@ class Reader:
     def at_type(self) -> bool:
         token = self.peek()
         return token in self.types.known or token[:1] in "%[{<" or (token[0] == "i" and token[1:].isdigit())
+
+    def at_value(self) -> bool:
+        token = self.peek()
+        return token in CONSTANT_WORDS or token[:1] in "%@-+0123456789{[<" or token.startswith('c"')
 
     def skip_to_comma(self) -> None:
         """Steps past the next one that is outside all brackets."""

@@ -11,7 +11,8 @@ from kokan.importers.llvm.values import Values
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Function, Hook, Module, Moment, takes_c_arguments
-from kokan.ir.types import I32, PTR, Signature
+from kokan.ir.signatures import Signature
+from kokan.ir.types import I32, PTR
 from kokan.ir.values import Global, Relocation, const
 
 

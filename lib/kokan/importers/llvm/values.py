@@ -19,7 +19,8 @@ from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Function, Module
 from kokan.ir.ops import Op
-from kokan.ir.types import F32, F64, I32, I64, PTR, Signature, Type
+from kokan.ir.signatures import Signature
+from kokan.ir.types import F32, F64, I32, I64, PTR, Type
 from kokan.ir.values import Relocation, Value, const, const_from_bits
 
 

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from typing import Final, TypeAlias
 
 from kokan.ir import ops
+from kokan.ir.atomics import UPDATES, Atomic, Ordering
 from kokan.ir.module import Block, Function, Instr, Module, Position, PrintItem, Style
 from kokan.ir.ops import Kind, Op
 from kokan.ir.parser.data import parse_alignment, parse_field, parse_layout, parse_symbol
+from kokan.ir.parser.signatures import parse_mark, parse_parameters, parse_result
 from kokan.ir.parser.tokens import END, Cursor
-from kokan.ir.types import I1, I32, I64, PTR, Signature, Type
+from kokan.ir.types import I1, I32, I64, PTR, Type
 from kokan.ir.values import Slot, Value, Var
 from kokan.support import limits
 from kokan.support.errors import did_you_mean
@@ -136,7 +138,7 @@ class BodyParser:
         if name == END:
             raise cursor.expected("an operation")
         following = cursor.tokens[cursor.index + 1]
-        words = 2 if name == "icmp" or name == "fcmp" or following == "volatile" else 1
+        words = 2 if name == "icmp" or name == "fcmp" or following in ("volatile", "atomic") else 1
         if words == 2:
             name = f"{name} {following}".strip()
         op = ops.OPS.get(name)
@@ -268,17 +270,57 @@ class BodyParser:
         return self._field(Instr(op, None, [self._operand_of(PTR), value])), None
 
     def _call(self, op: Op) -> Parsed:
+        """The signature is the one that is spelled out, or else the callee's, or else the arguments'."""
         cursor = self.cursor
-        result = cursor.result_type()
-        signature = Signature(result, *cursor.parameter_types()) if cursor.peek() == "(" else None
+        stated = parse_result(cursor)
+        signature = parse_parameters(cursor, stated) if cursor.peek() == "(" else None
         callee = self._operand(PTR)
         if signature is None and isinstance(callee, Function):
             signature = callee.signature
-            if signature.result is not result:
-                raise cursor.error(f"{callee} returns {signature.result or 'void'}", back=2)
-        arguments = [self._typed_operand() for _ in cursor.items("(", ")")]
-        signature = signature or Signature(result, tuple(value.type for value in arguments))
-        return Instr(op, None, [callee, *arguments], signature), result
+            if signature.result is not stated.result or stated.result_mark not in (
+                None,
+                signature.result_mark,
+            ):
+                raise cursor.error(f"{callee} returns {signature.spell_result()}", back=2)
+        arguments, marks = [], []
+        for position in cursor.items("(", ")"):
+            type = cursor.type()
+            mark = parse_mark(cursor, type, position, stated)
+            if signature and position < len(signature.params):
+                if mark not in (None, signature.mark(position)):
+                    raise cursor.error(f"this parameter is not marked '{mark}'", back=1)
+                mark = signature.mark(position)
+            marks.append(mark)
+            arguments.append(self._operand(type))
+        signature = signature or stated._replace(params=tuple(value.type for value in arguments))
+        return Instr(
+            op, None, [callee, *arguments], signature.with_marks(marks) if any(marks) else signature
+        ), stated.result
+
+    def _ordered(self, parsed: Parsed, update: str = "") -> Parsed:
+        orderings = tuple(ordering.value for ordering in Ordering)
+        if self.cursor.peek() not in orderings:
+            raise self.cursor.expected(f"an ordering ({', '.join(orderings)})", orderings)
+        parsed[0].attr = Atomic(Ordering(self.cursor.name("", "an ordering")), update)
+        return parsed
+
+    def _exchange(self, op: Op) -> Parsed:
+        cursor, update = self.cursor, ""
+        if op is ops.ATOMIC_UPDATE:
+            if cursor.peek() not in UPDATES:
+                raise cursor.expected(f"an update ({', '.join(UPDATES)})", tuple(UPDATES))
+            update = cursor.name("", "an update")
+        args = [self._operand_of(PTR)]
+        for _ in range(1 if update else 2):
+            cursor.expect(",")
+            args.append(self._typed_operand())
+        return self._ordered((Instr(op, None, args), args[1].type), update)
+
+    def _barrier(self, op: Op) -> Parsed:
+        values: list[Value] = []
+        while self.cursor.accept(",") if values else not self._at_end():
+            values.append(self._typed_operand())
+        return Instr(op, None, values), None
 
     def _at_end(self) -> bool:
         return self.cursor.peek()[0] in (END, "!")
@@ -338,13 +380,22 @@ _PARSERS: Final[dict[Op, Callable[[BodyParser, Op], Parsed]]] = {
     **{op: _BY_KIND[op.kind] for op in ops.OPS.values() if op.kind in _BY_KIND},
     **dict.fromkeys((ops.LOAD, ops.LOAD_FIELD, ops.LOAD_VOLATILE), BodyParser._load),
     **dict.fromkeys((ops.STORE, ops.STORE_FIELD, ops.STORE_VOLATILE), BodyParser._store),
+    ops.LOAD_ATOMIC: lambda parser, op: parser._ordered(parser._load(op)),
+    ops.STORE_ATOMIC: lambda parser, op: parser._ordered(parser._store(op)),
+    ops.FENCE: lambda parser, op: parser._ordered((Instr(op, None, []), None)),
+    **dict.fromkeys((ops.ATOMIC_UPDATE, ops.COMPARE_EXCHANGE), BodyParser._exchange),
+    ops.BARRIER: BodyParser._barrier,
+    ops.VA_ARG: BodyParser._load,
     ops.COPY: BodyParser._unary,
     ops.PHI: BodyParser._phi,
     ops.SELECT: BodyParser._select,
     ops.PTRADD: BodyParser._ptradd,
     ops.ALLOCA: lambda parser, op: (Instr(op, None, [parser._operand_of(I64)]), PTR),
     ops.STACKSAVE: lambda parser, op: (Instr(op, None, []), PTR),
-    ops.STACKRESTORE: lambda parser, op: (Instr(op, None, [parser._operand_of(PTR)]), None),
+    **dict.fromkeys(
+        (ops.STACKRESTORE, ops.VA_START),
+        lambda parser, op: (Instr(op, None, [parser._operand_of(PTR)]), None),
+    ),
     ops.CALL: BodyParser._call,
     ops.PRINT: BodyParser._print,
     ops.READ: lambda parser, op: (Instr(op, None, []), parser.cursor.type()),

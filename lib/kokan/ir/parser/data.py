@@ -8,7 +8,7 @@ from kokan.ir import semantics
 from kokan.ir.module import Module
 from kokan.ir.parser.tokens import Cursor
 from kokan.ir.types import I1, I8, PTR, Array, Field, Layout, Record, Struct, Type
-from kokan.ir.values import Global, Relocation, Symbol
+from kokan.ir.values import Global, Relocation, Symbol, Trait
 from kokan.support import limits
 from kokan.support.errors import did_you_mean
 
@@ -63,10 +63,7 @@ def parse_alignment(cursor: Cursor) -> int | None:
     if not cursor.accept(","):
         return None
     cursor.expect("align")
-    align = cursor.integer(1, 1 << 16, "an alignment")
-    if align.bit_count() != 1:
-        raise cursor.error("an alignment is a power of two", back=1)
-    return align
+    return cursor.alignment()
 
 
 def parse_field(cursor: Cursor, module: Module) -> Field:
@@ -152,7 +149,12 @@ class InitialiserParser:
         cursor = self.cursor
         cursor.accept(type.name)
         if type is PTR and cursor.peek()[0] == "@":
-            self.variable.relocations[offset] = parse_address(cursor, self.module)
+            start = cursor.index
+            address = self.variable.relocations[offset] = parse_address(cursor, self.module)
+            if Trait.THREAD_LOCAL in address.symbol.traits:
+                raise cursor.error_at(
+                    cursor.line, start, "the address of a thread-local global is no constant"
+                )
         else:
             self._write(offset, cursor.constant(type).bits.to_bytes(type.size, "little"))
 

@@ -26,8 +26,8 @@ from kokan.ir.parser.data import (
     parse_record,
     parse_symbol,
 )
+from kokan.ir.parser.signatures import parse_mark, parse_parameters, parse_result
 from kokan.ir.parser.tokens import END, Cursor
-from kokan.ir.types import Signature
 from kokan.ir.values import Global, Trait, Var
 from kokan.support import limits
 from kokan.support.files import Source
@@ -123,14 +123,14 @@ class ModuleParser:
         name = self._new_symbol()
         cursor.expect("=")
         if next(word for word in cursor.tokens[cursor.index :] if word not in _TRAITS) == "alias":
-            traits = self._traits(Trait.WEAK, *_OF_ANY_SYMBOL)
+            traits = self._traits(Trait.WEAK, Trait.THREAD_LOCAL, *_OF_ANY_SYMBOL)
             cursor.expect("alias")
             self.aliases[name] = cursor.line, cursor.index, traits
             return
         internal = cursor.accept("internal")
         external = not internal and cursor.accept("external")
         replaceable = () if external else (Trait.WEAK, Trait.COMMON)
-        traits = self._traits() if internal else self._traits(*replaceable, *_OF_ANY_SYMBOL)
+        traits = self._traits(Trait.THREAD_LOCAL, *(() if internal else (*replaceable, *_OF_ANY_SYMBOL)))
         constant = cursor.accept("constant")
         if not constant:
             cursor.expect("global")
@@ -171,10 +171,10 @@ class ModuleParser:
         cursor.end_line()
 
     def _declaration(self) -> None:
-        traits = self._traits(Trait.NOBUILTIN, *_OF_ANY_SYMBOL)
-        result = self.cursor.result_type()
+        traits = self._traits(Trait.NOBUILTIN, Trait.RETURNS_TWICE, *_OF_ANY_SYMBOL)
+        signature = parse_result(self.cursor)
         name = self._new_symbol()
-        signature = Signature(result, *self.cursor.parameter_types())
+        signature = parse_parameters(self.cursor, signature)
         self.module.functions[name] = Function(name, signature)
         self.module.functions[name].traits = traits
         self.cursor.end_line()
@@ -182,9 +182,9 @@ class ModuleParser:
     def _definition(self) -> None:
         cursor = self.cursor
         internal = cursor.accept("internal")
-        traits = self._traits() if internal else self._traits(Trait.WEAK, *_OF_ANY_SYMBOL)
-        result = cursor.result_type()
-        function = Function(self._new_symbol(), Signature(result, ()), internal=internal)
+        traits = self._traits(Trait.RETURNS_TWICE, *(() if internal else (Trait.WEAK, *_OF_ANY_SYMBOL)))
+        signature = parse_result(cursor)
+        function = Function(self._new_symbol(), signature, internal=internal)
         function.traits = traits
         self._parameters(function)
         if cursor.accept("ssa"):
@@ -201,11 +201,14 @@ class ModuleParser:
         self._skip_body(function)
 
     def _parameters(self, function: Function) -> None:
-        cursor = self.cursor
+        cursor, marks, variadic = self.cursor, [], False
         for index in cursor.items("(", ")"):
-            if cursor.peek() == "...":
-                raise cursor.error("a variadic function can be declared but not defined")
+            if variadic:
+                raise cursor.expected("')'")
+            if variadic := cursor.accept("..."):
+                continue
             type, style = parse_styled_type(cursor)
+            marks.append(parse_mark(cursor, type, index, function.signature))
             name = cursor.name("%", "the name of a parameter")
             if name in function.value_names.taken:
                 raise cursor.error(f"two parameters are called %{name}", back=1)
@@ -213,7 +216,8 @@ class ModuleParser:
             function.params.append(Var(name, type))
             if style is not Style.PLAIN:
                 function.param_styles[index] = style
-        function.signature = function.signature._replace(params=tuple(p.type for p in function.params))
+        types = tuple(param.type for param in function.params)
+        function.signature = function.signature._replace(params=types, variadic=variadic).with_marks(marks)
 
     def _skip_body(self, function: Function) -> None:
         cursor = self.cursor

@@ -114,21 +114,11 @@ class Cursor:
         self.index += 1
         return type
 
-    def result_type(self) -> Type | None:
-        return None if self.accept("void") else self.type()
-
-    def parameter_types(self) -> tuple[tuple[Type, ...], bool]:
-        """The types in `(i32, ptr, ...)`, and whether more arguments may follow."""
-        types, variadic = [], False
-        for _ in self.items("(", ")"):
-            if variadic:
-                raise self.expected("')'")
-            variadic = self.accept("...")
-            if not variadic:
-                types.append(self.type())
-                if self.peek()[0] == "%":
-                    self.index += 1
-        return tuple(types), variadic
+    def alignment(self) -> int:
+        align = self.integer(1, 1 << 16, "an alignment")
+        if align.bit_count() != 1:
+            raise self.error("an alignment is a power of two", back=1)
+        return align
 
     def integer(self, low: int, high: int, what: str) -> int:
         token = self.peek()

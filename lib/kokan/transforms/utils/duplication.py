@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from kokan.analysis.points_to import allocates
+from kokan.analysis.second_returns import returns_twice
 from kokan.ir.module import Block, Function, copy, jump
 from kokan.ir.values import Var
 from kokan.transforms.utils.cfg_edit import forget_predecessors, redirect
 
 
 def can_duplicate(block: Block, limit: int) -> bool:
-    """A call that allocates is an object of the alias analysis, and stays one of a kind."""
-    return len(block.instrs) <= limit and not any(map(allocates, block.instrs))
+    """A call that allocates is an object of the alias analysis, and a `setjmp` a place to come back to.
+
+    Either stays one of a kind.
+    """
+    return len(block.instrs) <= limit and not any(allocates(i) or returns_twice(i) for i in block.instrs)
 
 
 def duplicate_for(

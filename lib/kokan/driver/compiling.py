@@ -1,0 +1,187 @@
+"""Takes each source as far as the request asks, and then has them linked."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from kokan.driver.command_line import NATIVE, Input, Request, Stage
+from kokan.importers import import_files
+from kokan.importers.c import COptions, preprocessor_command
+from kokan.ir.module import Module
+from kokan.native.llvm_text import to_llvm
+from kokan.native.objects import compile_assembly, compile_object, require_linker
+from kokan.pipeline.manager import PassManager
+from kokan.pipeline.registry import load_plugin
+from kokan.pipeline.spec import parse_pipeline
+from kokan.support.errors import KokanError, UsageError
+from kokan.support.files import write_output
+from kokan.support.formats import Format
+from kokan.support.host import require_supported_host
+
+
+def carry_out(request: Request) -> int:
+    """Returns the exit status."""
+    require_supported_host("compiling C")
+    if request.stage is Stage.ASK_CLANG:
+        return _ask_clang(request)
+    _check(request)
+    for path in request.load:
+        load_plugin(path)
+    if request.stage is not Stage.LINK:
+        for source in request.sources:
+            _compile(request, source, request.output or _default_output(request, source))
+        return 0
+    with tempfile.TemporaryDirectory() as folder:
+        line = []
+        for number, item in enumerate(request.link_line):
+            if isinstance(item, Input):
+                _compile(request, item, path := os.path.join(folder, f"{number}.{Path(item.path).stem}.o"))
+            line.append(path if isinstance(item, Input) else item)
+        return _link(request, line, request.output or "a.out")
+
+
+def _check(request: Request) -> None:
+    files = [item.path if isinstance(item, Input) else item for item in request.link_line]
+    if not (request.sources or (request.stage is Stage.LINK and files)):
+        raise UsageError("no input files")
+    if request.output and request.stage is not Stage.LINK and len(request.sources) > 1:
+        raise UsageError(f"-o cannot name the output of {request.stage.value} for several files")
+    if request.emit_llvm and (request.stage is not Stage.ASSEMBLY or request.target != NATIVE):
+        raise UsageError("-emit-llvm goes with -S, for native code")
+    if request.regalloc and request.target == NATIVE:
+        raise UsageError("--regalloc needs a modelled CPU, as in --target switch")
+    if request.output and os.path.isfile(request.output):
+        for file in filter(os.path.isfile, files):
+            if os.path.samefile(file, request.output):
+                raise UsageError(f"the output would replace the input {file}")
+
+
+def _default_output(request: Request, source: Input) -> str:
+    suffix = ".ll" if request.emit_llvm else ".s" if request.stage is Stage.ASSEMBLY else ".o"
+    return Path(source.path).stem + suffix
+
+
+def _show(request: Request, *commands: Sequence[str]) -> None:
+    if request.verbose:
+        print(" | ".join(map(shlex.join, commands)), file=sys.stderr, flush=True)
+
+
+def _run(request: Request, command: list[str]) -> int:
+    _show(request, command)
+    return int(subprocess.run(command, check=False).returncode != 0)
+
+
+def _ask_clang(request: Request) -> int:
+    command = [*preprocessor_command(request.clang), *request.c_flags, *request.preprocessor_flags]
+    for item in request.link_line:
+        if isinstance(item, Input):
+            command += ["-x", "c" if item.format is Format.C else "assembler-with-cpp", item.path]
+        elif not item.startswith("-"):
+            command += ["-x", "c", item]
+    return _run(request, command + (["-o", request.output] if request.output else []))
+
+
+def _dependency_flags(request: Request, source: Input) -> list[str]:
+    """clang would name both the file and its rule after our temporary."""
+    flags = list(request.preprocessor_flags)
+    if "-MD" in flags or "-MMD" in flags:
+        output = request.output or _default_output(request, source)
+        flags += [] if "-MF" in flags else ["-MF", os.path.splitext(output)[0] + ".d"]
+        flags += [] if "-MT" in flags or "-MQ" in flags else ["-MQ", output]
+    return flags
+
+
+def _compile(request: Request, source: Input, output: str) -> None:
+    if source.format is Format.ASSEMBLY:
+        return _assemble(request, source, output)
+    steps = parse_pipeline(request.pipeline)
+    loads = [word for path in request.load for word in ("--load", path)]
+    front = [
+        "kokan-import",
+        source.path,
+        *request.c_flags,
+        *(["--clang", request.clang] if request.clang else []),
+    ]
+    middle = [
+        "kokan-opt",
+        *loads,
+        *(["-p", request.pipeline] if request.passes else [f"-{request.pipeline}"]),
+    ]
+    _show(request, front, *_back_end(request, middle, output))
+    flags = [*request.c_flags, *_dependency_flags(request, source)]
+    module = import_files([source.path], source.format, COptions(clang=request.clang, flags=flags))
+    PassManager(module).run(steps)
+    return write_output(output, _generate(request, module))
+
+
+def _back_end(request: Request, middle: list[str], output: str) -> list[list[str]]:
+    """The rest of the equivalent pipeline."""
+    if request.target != NATIVE:
+        if request.stage is not Stage.ASSEMBLY:
+            return [[*middle, "-o", output]]
+        return [middle, [*_model_command(request), "-o", output]]
+    if request.stage is not Stage.ASSEMBLY:
+        return [middle, ["kokan-llc", "--target", "object", f"-O{request.level}", "-o", output]]
+    to_text = ["kokan-llc", "--target", "llvm"]
+    if request.emit_llvm:
+        return [middle, [*to_text, "-o", output]]
+    return [middle, to_text, ["clang", "-x", "ir", "-", "-S", "-fPIC", f"-O{request.level}", "-o", output]]
+
+
+def _model_command(request: Request) -> list[str]:
+    return [
+        "kokan-llc",
+        "--target",
+        request.target,
+        *(["--regalloc", request.regalloc] if request.regalloc else []),
+    ]
+
+
+def _generate(request: Request, module: Module) -> str | bytes:
+    if request.target != NATIVE:
+        from kokan.driver import modelled
+
+        if request.stage is Stage.ASSEMBLY:
+            return modelled.assembly(module, request.target, request.regalloc)
+        return modelled.object_file(module, request.target)
+    text = to_llvm(module)
+    if request.stage is Stage.ASSEMBLY:
+        return text if request.emit_llvm else compile_assembly(text, request.level)
+    return compile_object(text, request.level)
+
+
+def _assemble(request: Request, source: Input, output: str) -> None:
+    if request.target != NATIVE or request.stage is Stage.ASSEMBLY:
+        raise UsageError(f"{source.path} is assembly, which can only become a native object")
+    language = "assembler" if source.path.endswith(".s") else "assembler-with-cpp"
+    flags = [*request.c_flags, *_dependency_flags(request, source)]
+    if _run(request, [*require_linker(), *flags, "-c", "-x", language, source.path, "-o", output]):
+        raise KokanError(f"could not assemble {source.path}")
+
+
+def _link(request: Request, line: list[str], output: str) -> int:
+    if request.target != NATIVE:
+        from kokan.driver import modelled
+
+        files = [word for word in line if not word.startswith("-")]
+        _show(request, ["kokan-import", "--from", "kir", *files], _model_command(request), ["kokan-sim"])
+        write_output(output, modelled.executable(line, request.target, request.regalloc), executable=True)
+        return 0
+    # Operations such as a remainder of floats become calls, so the mathematics is linked if needed.
+    standard = not {"-nostdlib", "-nodefaultlibs", "-r"} & set(line)
+    mathematics = ["-Wl,--push-state,--as-needed", "-lm", "-Wl,--pop-state"] if standard else []
+    threads = [flag for flag in request.c_flags if flag == "-pthread" or flag.startswith("--sysroot=")]
+    command = [*require_linker(), *line, *threads, *mathematics, "-o", output]
+    if request.verbose:  # CMake reads the linker's own command line for the system's library folders
+        plan = subprocess.run([*command, "-###"], capture_output=True, text=True, check=False).stderr
+        _show(request, command)
+        print(
+            *(row for row in plan.splitlines() if row.startswith(" ")), sep="\n", file=sys.stderr, flush=True
+        )
+    return int(subprocess.run(command, check=False).returncode != 0)

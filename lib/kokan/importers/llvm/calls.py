@@ -1,0 +1,140 @@
+"""Translates calls: of functions, of intrinsics, and of empty inline assembly."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+
+from kokan.importers.llvm import passing
+from kokan.importers.llvm.harmless import CONSTRUCTS
+from kokan.importers.llvm.headings import (
+    EXTENSIONS,
+    INTERNAL_CONVENTIONS,
+    Passed,
+    extension_in,
+    read_passed,
+    signature_of,
+    spill_wide_integers,
+)
+from kokan.importers.llvm.intrinsics import HINTS, Call, expand_intrinsic
+from kokan.importers.llvm.operands import Operands
+from kokan.importers.llvm.reader import LlvmType, Reader, Unsupported, parts, plain_name, unquote
+from kokan.ir import ops
+from kokan.ir.module import Function
+from kokan.ir.types import I64, PTR, Array
+from kokan.ir.values import Trait, Value, const
+
+
+def translate_call(operands: Operands, defined: Container[Value]) -> list[Value]:
+    reader = operands.reader
+    words = reader.words_before_type(*INTERNAL_CONVENTIONS, *EXTENSIONS)
+    result = Passed(reader.type(), extension_in(words))
+    fixed = _fixed_parameters(reader)
+    if reader.accept("asm"):
+        return _empty_assembly(operands, result.type)
+    name = plain_name(reader.peek()) if reader.peek()[0] == "@" else ""
+    if name.startswith("llvm."):
+        reader.take()
+        return _intrinsic(operands, name.removeprefix("llvm."), result.type)
+    callee: Value
+    if reader.peek() in operands.constants.inline_copies:
+        callee = operands.constants.inline_copies[reader.take()]
+    else:
+        (callee,) = operands.value(PTR)
+    passed, arguments = _arguments(operands)
+    attributes = reader.remaining_words("nobuiltin", "returns_twice")
+    if isinstance(callee, Function):
+        if "nobuiltin" in attributes and callee not in defined and not callee.alias_of:
+            callee.traits |= {Trait.NOBUILTIN}
+    elif "returns_twice" in attributes:
+        raise Unsupported("an indirect call that returns twice")
+    return _invoke(operands, callee, result, spill_wide_integers(passed), arguments, fixed)
+
+
+def _fixed_parameters(reader: Reader) -> int | None:
+    """Only a variadic call spells its parameters' types."""
+    if not reader.accept("("):
+        return None
+    count, variadic = 0, False
+    while not reader.accept(")"):
+        variadic = reader.accept("...")
+        if not variadic:
+            reader.type()
+            count += 1
+        reader.accept(",")
+    return count if variadic else None
+
+
+def _arguments(operands: Operands) -> tuple[list[Passed], list[list[Value]]]:
+    reader, passed, arguments = operands.reader, [], []
+    reader.accept("(")
+    while not reader.accept(")"):
+        passed.append(read_passed(reader))
+        arguments.append(operands.value(passed[-1].type))
+        reader.accept(",")
+    return passed, arguments
+
+
+def _invoke(
+    operands: Operands,
+    callee: Value,
+    result: Passed,
+    passed: list[Passed],
+    arguments: list[list[Value]],
+    fixed: int | None,
+) -> list[Value]:
+    values, build, types = operands.values, operands.build, result.types
+    sent = [
+        part
+        for how, value in zip(passed, arguments, strict=True)
+        for part in passing.send(values, how, value)
+    ]
+    signature = signature_of(result, passed, fixed)
+    if len(types) <= 1:
+        call = build.call(callee, *sent, signature=signature)
+        if not types:
+            call.dest = None
+        return passing.receive(values, result, [call.result] if types else [])
+    results = build.function.add_slot("results", Array(len(types), I64))
+    build.call(callee, results, *sent, signature=signature)
+    loaded: list[Value] = [
+        build.value(ops.LOAD, t, build.offset(results, n * I64.size)) for n, t in enumerate(types)
+    ]
+    return passing.receive(values, result, loaded)
+
+
+def _intrinsic(operands: Operands, name: str, result: LlvmType) -> list[Value]:
+    if name.startswith(HINTS):
+        return []
+    if name.startswith("experimental.constrained."):
+        raise Unsupported(CONSTRUCTS["strictfp"])
+    passed, arguments = _arguments(operands)
+    operands.reader.remaining_words("nobuiltin")
+    return expand_intrinsic(
+        Call(name, operands.values, passed[0].type if passed else result, arguments, result)
+    )
+
+
+def _empty_assembly(operands: Operands, result: LlvmType) -> list[Value]:
+    """It is a barrier. An output that is tied to an input has that input's value, and any other is zero."""
+    reader = operands.reader
+    while reader.peek() in ("sideeffect", "alignstack", "inteldialect"):
+        reader.take()
+    text, _, listed = reader.take(), reader.take(), reader.take()
+    constraints = unquote(listed).decode(errors="replace").split(",")
+    inputs = [c for c in constraints if c and (c.startswith("=*") or c[0] not in "=~")]
+    # A named register is a promise about the machine, which only real assembly has a use for.
+    if not text.endswith('"') or unquote(text).strip() or any("{" in c and c[0] != "~" for c in constraints):
+        raise Unsupported("inline assembly")
+    _, arguments = _arguments(operands)
+    reader.remaining_words("nobuiltin")
+    operands.build.do(ops.BARRIER, *(part for argument in arguments for part in argument))
+    outputs = [n for n, c in enumerate(constraints) if c.startswith("=") and not c.startswith("=*")]
+    value: list[Value] = [const(type, 0) for type in parts(result)]
+    for constraint, argument in zip(inputs, arguments, strict=True):
+        if constraint.isdigit():
+            index = outputs.index(int(constraint))
+            span = operands.values.span(result, [index] if len(outputs) > 1 else [])
+            if [part.type for part in value[span]] != [part.type for part in argument]:
+                raise Unsupported("inline assembly that changes an operand's type")
+            value[span] = argument
+    return value
