@@ -1,7 +1,8 @@
 """The real programs that the tests and benchmarks run, each with the output that it must give.
 
 KOKAN_BRIL names a folder of Bril's tests, and KOKAN_C_LIBRARIES one that has the headers of csmith,
-stb and xxHash. A C program's expected output is what gcc's executable prints.
+stb and xxHash; `downloads` fetches the larger programs. A C program's expected output is what gcc's
+executable prints.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import downloads
 from harness import ROOT, WORK
 from kokan.importers import import_files
 from kokan.importers.c import COptions
@@ -24,32 +26,44 @@ from kokan.pipeline.spec import parse_pipeline
 from kokan.support.files import write_output
 
 CSMITH_SECONDS = 2
+DRIVERS = ROOT / "bench" / "drivers"
+_SHORT_WORKLOADS = {"lua": "2", "sqlite": "20", "lz4": "2000", "brotli": "400"}
 
 
 class Program(NamedTuple):
     path: Path
     includes: tuple[str, ...] = ()
     twin: Path | None = None  # of Bril's JSON: the same program as text, with its arguments and output
+    others: tuple[Path, ...] = ()  # further sources
+    defines: tuple[str, ...] = ()
+    given: tuple[str, ...] = ()  # its arguments, unless a comment in it has them
 
     @property
     def name(self) -> str:
         return self.path.stem
 
     @property
+    def sources(self) -> list[str]:
+        return [str(path) for path in (self.path, *self.others)]
+
+    @property
+    def flags(self) -> list[str]:
+        return [*(f"-I{folder}" for folder in self.includes), *(f"-D{name}" for name in self.defines)]
+
+    @property
     def arguments(self) -> list[str]:
         stated = re.search(r"# *ARGS:(.*)", (self.twin or self.path).read_text("utf-8"))
-        return stated[1].split() if stated else []
+        return stated[1].split() if stated else list(self.given)
+
+    def imported(self) -> Path:
+        """A file with the C program as Kokan IR."""
+        path = self._cached(".kir", _importer_version())
+        if not path.exists():
+            write_output(str(path), str(import_files(self.sources, None, COptions(flags=self.flags))))
+        return path
 
     def module(self, pipeline: str = "") -> Module:
-        if self.path.suffix == ".c":
-            imported = self._cached(".kir", _importer_version())
-            if not imported.exists():
-                write_output(
-                    str(imported), str(import_files([str(self.path)], None, COptions(self.includes, ())))
-                )
-            module = read_module(str(imported))
-        else:
-            module = import_files([str(self.path)])
+        module = read_module(str(self.imported())) if self.path.suffix == ".c" else import_files(self.sources)
         PassManager(module).run(parse_pipeline(pipeline))
         return module
 
@@ -57,15 +71,13 @@ class Program(NamedTuple):
         """None if it takes longer than that."""
         if self.path.suffix != ".c":
             return (self.twin or self.path).with_suffix(".out").read_bytes()
-        output = self._cached(".out")
+        output = self._cached(".out", " ".join(self.given))
         if not output.exists():
             executable = self._cached(f".{os.getpid()}")
-            flags = [f"-I{folder}" for folder in self.includes]
-            subprocess.run(["gcc", "-w", *flags, self.path, "-o", executable, "-lm"], check=True)
+            subprocess.run(["gcc", "-w", *self.flags, *self.sources, "-o", executable, "-lm"], check=True)
+            command = [str(executable), *self.given]
             try:
-                printed = subprocess.run(
-                    [executable], capture_output=True, timeout=seconds, check=True
-                ).stdout
+                printed = subprocess.run(command, capture_output=True, timeout=seconds, check=True).stdout
             except subprocess.TimeoutExpired:
                 printed = b""
             executable.unlink()
@@ -73,10 +85,13 @@ class Program(NamedTuple):
         return output.read_bytes() or None
 
     def _cached(self, suffix: str, version: str = "") -> Path:
-        sources = [self.path, *sorted(self.path.parent.glob("*.h"))]
-        digest = hashlib.sha256(
-            b"".join(path.read_bytes() for path in sources) + version.encode()
-        ).hexdigest()
+        files = [
+            self.path,
+            *sorted(self.path.parent.glob("*.h")),
+            *map(Path, filter(os.path.isfile, self.given)),
+        ]
+        described = " ".join([*self.sources[1:], *self.defines, version]).encode()
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in files) + described).hexdigest()
         WORK.mkdir(parents=True, exist_ok=True)
         return WORK / f"{self.name}.{digest[:12]}{suffix}"
 
@@ -111,11 +126,27 @@ def examples(kind: str) -> list[Program]:
 
 def libraries() -> list[Program]:
     folder = _folder("KOKAN_C_LIBRARIES")
-    return (
-        [Program(path, (str(folder),)) for path in sorted((ROOT / "bench/drivers").glob("*.c"))]
-        if folder
-        else []
-    )
+    return [Program(DRIVERS / name, (str(folder),)) for name in ("stb_images.c", "xxhashes.c") if folder]
+
+
+def application(name: str, *, short: bool = False) -> Program:
+    """One of `downloads.PACKAGES`. A `short` workload suits the interpreter."""
+    folder = downloads.source_of(name)
+    scale = (_SHORT_WORKLOADS[name],) if short else ()
+    if name == "lua":
+        others = tuple(path for path in sorted(folder.glob("l*.c")) if path.stem not in ("lua", "ltests"))
+        # Lua would seed its hashes from the clock, and the counts would vary.
+        defines = ("LUA_USE_LINUX", "luai_makeseed(L)=0")
+        script = str(DRIVERS / "workload.lua")
+        return Program(folder / "lua.c", others=others, defines=defines, given=(script, *scale))
+    others = tuple(path for path in sorted(folder.rglob("*.c")) if path.parent.name != "tools")
+    includes = (str(folder / "include" if name == "brotli" else folder),)
+    return Program(DRIVERS / f"{name}.c", includes, others=others, given=scale)
+
+
+def outside() -> list[Program]:
+    """The corpus: whole programs that we did not write."""
+    return [*map(application, downloads.PACKAGES), *libraries()]
 
 
 def csmith(seed: int) -> Program:

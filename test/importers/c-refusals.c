@@ -1,15 +1,15 @@
 // RUN: not kokan-import %s -D ASSEMBLY 2>&1 | filecheck %s --check-prefixes=CHECK,ASSEMBLY
 // RUN: not kokan-import %s -D LONG 2>&1 | filecheck %s --check-prefixes=CHECK,LONG
-// RUN: not kokan-import %s -D ATOMIC 2>&1 | filecheck %s --check-prefixes=CHECK,ATOMIC
+// RUN: not kokan-import %s -D ATOMIC -mcx16 2>&1 | filecheck %s --check-prefixes=CHECK,ATOMIC
 // RUN: not kokan-import %s -D VECTOR 2>&1 | filecheck %s --check-prefixes=CHECK,VECTOR
-// RUN: not kokan-import %s -D VARIADIC 2>&1 | filecheck %s --check-prefixes=CHECK,VARIADIC
+// RUN: not kokan-import %s -D FENV 2>&1 | filecheck %s --check-prefixes=CHECK,FENV
 // RUN: not kokan-import %s -D WEAK 2>&1 | filecheck %s --check-prefixes=CHECK,WEAK
 // CHECK-DAG:    @culprit
 // ASSEMBLY-DAG: inline assembly
 // LONG-DAG:     long double
-// ATOMIC-DAG:   atomic
+// ATOMIC-DAG:   atomic operation on 16 bytes
 // VECTOR-DAG:   vector
-// VARIADIC-DAG: variadic
+// FENV-DAG:     FENV_ACCESS
 // WEAK-DAG:     weak symbol
 
 #if defined ASSEMBLY
@@ -17,7 +17,7 @@ void culprit(void) { __asm__ volatile("nop"); }
 #elif defined LONG
 int culprit(int n) { return n * 1.5L; }
 #elif defined ATOMIC
-int culprit(_Atomic int *p) { return ++*p; }
+int culprit(__int128 *p) { return __sync_fetch_and_add(p, 1); }
 #elif defined VECTOR
 typedef int four __attribute__((vector_size(16)));
 void culprit(four *p) { *p += *p; }
@@ -25,5 +25,6 @@ void culprit(four *p) { *p += *p; }
 extern int culprit(void) __attribute__((weak));
 int main(void) { return culprit == 0; }
 #else
-int culprit(int n, ...) { __builtin_va_list rest; __builtin_va_start(rest, n); return __builtin_va_arg(rest, int); }
+#pragma STDC FENV_ACCESS ON
+double culprit(int n) { return n / 4.0; }
 #endif

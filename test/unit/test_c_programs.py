@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+import stress
 from harness import ROOT
 from helpers import after, output_of
 from kokan import api
@@ -25,7 +26,11 @@ def test_every_engine_at_both_levels(path):
         optimised = after(level, module)
         for engine in ENGINES:
             outcome = engine.run(optimised, Invocation(capture=True, time_limit=60))
-            assert outcome[:2] == expected, f"{engine} at {level}: {outcome.errors}"
+            if "pthread_create" in module.functions and engine not in (JIT, EXECUTABLE):
+                assert outcome.status == 70
+                assert re.search(b"pthread_create: the .* cannot run threads", outcome.errors)
+            else:
+                assert outcome[:2] == expected, f"{engine} at {level}: {outcome.errors}"
 
 
 @pytest.mark.parametrize("engine", ["jit", "interp"])
@@ -39,3 +44,26 @@ def test_the_environment_and_the_descriptors_are_the_callers(engine, variables):
     env = {"PATH": os.defpath, **variables}
     shown = output_of("run", "--engine", engine, input=program, env=env)
     assert shown.decode().split() == [f"{name}={value}" for name, value in env.items()]
+
+
+@pytest.mark.parametrize("name", ["long-jumps", "variadic", "atomics"])
+def test_every_allocator_and_target(name):
+    path = ROOT / f"test/programs/Inputs/{name}.c"
+    module = after("O2", api.load(path))
+    for engine in stress.machine_engines()[::3]:
+        assert engine.run(module, Invocation(capture=True)).output == path.with_suffix(".out").read_bytes(), (
+            engine
+        )
+
+
+@pytest.mark.parametrize("name", ["long-jumps", "variadic", "atomics"])
+def test_counts_are_exact(name):
+    module = api.load(ROOT / f"test/programs/Inputs/{name}.c")
+    jit, interpreted = (api.execute(module, engine=engine).counts for engine in ("jit", "interp"))
+    assert jit == interpreted
+    assert jit.total["calls"] > 0
+
+
+def test_threads_lose_no_counts():
+    counts = api.execute(api.load(ROOT / "test/programs/Inputs/threads-share-memory.c")).counts
+    assert counts.functions["work"]["calls"] == 3 * 20000 * 2
