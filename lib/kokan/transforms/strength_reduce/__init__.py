@@ -121,8 +121,8 @@ class _Reducer:
             self.ranges[user.result] = known
         elif user.op is ops.SEXT or user.op is ops.ZEXT:
             # An extension is linear only while its operand does not wrap.
-            upward = count and not count.signed and count.test.induction.phi.dest is user.args[0]
-            if not (upward and user.op is ops.ZEXT):
+            unsigned_counter = count and not count.signed and count.test.induction.phi.dest is user.args[0]
+            if not (unsigned_counter and user.op is ops.ZEXT):
                 return None
         share = (
             1.0
@@ -170,15 +170,22 @@ class _Reducer:
         return known or self.build.value(op, type, *args, attr=attr)
 
     def _step(self, member: Member, step: Value) -> Value:
+        """How much the member grows on each trip, if the counter grows by `step`.
+
+        All of it is worked out in the member's own type. Two narrow values that do not wrap can still
+        be further apart than their type can say, so a narrow step must not be widened afterwards.
+        """
+        type = I64 if member.instr.result.type is PTR else member.instr.result.type
+        step = self.build.resize(step, type, signed=True)
         for link in member.chain():
-            op, args, type = link.instr.op, link.instr.args, link.instr.result.type
-            if op is ops.MUL or op is ops.SHL:
-                other = args[1 - link.operand]
-                step = self._emit(op, type, *((other, step) if op is ops.MUL else (step, other)))
-            elif op is ops.SEXT or op is ops.ZEXT:
-                step = self._emit(ops.SEXT, type, step)
+            op, args = link.instr.op, link.instr.args
+            if op is ops.MUL:
+                factor = self.build.resize(args[1 - link.operand], type, signed=True)
+                step = self._emit(ops.MUL, type, factor, step)
+            elif op is ops.SHL:
+                step = self._emit(ops.SHL, type, step, self.build.resize(args[1], type))
             elif op is ops.PTRADD and link.operand == 1:
-                step = self._emit(ops.MUL, I64, step, const(I64, link.instr.attr))
+                step = self._emit(ops.MUL, type, step, const(type, link.instr.attr))
             elif op is ops.SUB and link.operand == 1:
                 step = self._emit(ops.SUB, type, const(type, 0), step)
         return step
