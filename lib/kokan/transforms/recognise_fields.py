@@ -93,6 +93,8 @@ class _Recogniser:
                     self.context.remark(instr, "is a store to a bit field")
                     field = _field(self.context.module, update[0].type, update[1])
                     instr.become(ops.STORE_FIELD, [instr.args[0], update[0]], field)
+                    # A field load may take the place of a value only if it knows of all its users.
+                    self.users.setdefault(update[0], []).append(instr)
                     found += 1
                 fresh.clear()
         self.context.count("stores", found)
