@@ -12,7 +12,11 @@ from kokan_tools.common import output_file, tool
 @tool("kokan-stress", "kokan-stress --seed 7 | kokan-check -O2")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option(
-    "--size", type=click.IntRange(1, 100_000), default=24, show_default=True, help="Statements in main."
+    "--size",
+    type=click.IntRange(1, 100_000),
+    default=24,
+    show_default=True,
+    help="Statements in main; the number of small functions grows with it.",
 )
 @output_file
 def main(seed: int, size: int, output: str) -> None:

@@ -1,4 +1,8 @@
-"""Seeded random programs that end, never trap, and print a checksum of all that they did."""
+"""Seeded random programs that end, never trap, and print a checksum of all that they did.
+
+A program has two parts. `main` and a few other functions are free-form code. Then `main` calls the
+probes: many small functions, each aimed at one kind of mistake. To add a kind, add a family to `FAMILIES`.
+"""
 
 from __future__ import annotations
 
@@ -12,17 +16,37 @@ from kokan.ir.module import Block, Function, Module, Style
 from kokan.ir.signatures import Signature
 from kokan.ir.types import F64, I1, I8, I16, I32, I64, PTR, Array, Record, Type
 from kokan.ir.values import Global, Relocation, Value, Var, const
+from kokan.testing.random_callbacks import handler_table, sort_and_search
+from kokan.testing.random_cells import array_walk, cells_in_loops, guarded_accesses
 from kokan.testing.random_code import REGION_BYTES, SCALARS, CodeWriter, World
+from kokan.testing.random_counters import counted_loop, leaping_loop
+from kokan.testing.random_library import library_calls
+from kokan.testing.random_probes import LIBRARY, Family, Probe
 from kokan.transforms.copyprop import propagate_copies
 from kokan.transforms.declare import Context
 from kokan.transforms.ssa import construct_ssa
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks, zero_unassigned_variables
 
+# Each with its share of the probes.
+FAMILIES: Final[dict[Family, int]] = {
+    counted_loop: 15,
+    leaping_loop: 1,
+    cells_in_loops: 7,
+    array_walk: 2,
+    guarded_accesses: 1,
+    library_calls: 3,
+    sort_and_search: 1,
+    handler_table: 1,
+}
 _DEEPEST: Final = 3
+_MOST_PROBES: Final = 900
 
 
-def random_program(seed: int, size: int = 24) -> Module:
-    """`size` is about the number of statements in `main`. Every other seed is in SSA form."""
+def random_program(seed: int, size: int = 24, probes: int | None = None) -> Module:
+    """`size` is about the number of statements in `main`. Every other seed is in SSA form.
+
+    Unless `probes` says how many, there are three for every two statements.
+    """
     random, module, world = Random(seed), Module(), World()
     _add_data(random, module, world)
     for number in range(random.randint(1, 3)):
@@ -31,7 +55,12 @@ def random_program(seed: int, size: int = 24) -> Module:
         function = Function(f"f{number}", signature, internal=random.random() < 0.7)
         _FunctionWriter(random, module, world, function).write(min(size, 24) // 3)
         world.functions.append(function)
-    _FunctionWriter(random, module, world, Function("main", Signature(I32, ()))).write(size)
+    main = Function("main", Signature(I32, ()))
+    _FunctionWriter(random, module, world, main).write(size)
+    count = min(size * 3 // 2, _MOST_PROBES) if probes is None else probes
+    before_return = Builder(main)
+    before_return.call(_add_probes(random, module, count))
+    main.blocks[-1].instrs[-1:-1] = before_return.instrs
     analyses = ModuleAnalyses(module)
     for function in module.definitions():
         zero_unassigned_variables(function)
@@ -40,6 +69,22 @@ def random_program(seed: int, size: int = 24) -> Module:
             construct_ssa(function, Context(analyses.of(function)))
             propagate_copies(function)  # which makes the operands of phis interfere
     return module
+
+
+def _add_probes(random: Random, module: Module, count: int) -> Function:
+    """Returns a function that calls them all, and prints each one's name and results on a line."""
+    driver = Function("probes", Signature(None, ()), internal=True)
+    build = Builder(driver)
+    build.enter(driver.new_block("entry"))
+    for number, family in enumerate(random.choices(list(FAMILIES), list(FAMILIES.values()), k=count)):
+        probe = Probe(random, module, f"{family.__name__}{number}")
+        calls = family(probe)
+        probe.build.do(ops.RET, probe.hash)
+        results = [build.call(probe.function, *arguments).result for arguments in calls]
+        build.do(ops.PRINT, *results, attr=(probe.function.name.encode(), *[Style.PLAIN] * len(results)))
+    build.do(ops.RET)
+    module.functions[driver.name] = driver
+    return driver
 
 
 def _add_data(random: Random, module: Module, world: World) -> None:
@@ -59,8 +104,8 @@ def _add_data(random: Random, module: Module, world: World) -> None:
     cell = world.pointer_cell = Global("cell", PTR, internal=True)
     cell.relocations[0] = Relocation(random.choice([r for r in world.regions if isinstance(r, Global)]), 8)
     module.globals = {g.name: g for g in (*world.regions, *world.scalars, cell) if isinstance(g, Global)}
-    module.functions["memset"] = Function("memset", Signature(PTR, (PTR, I32, I64)))
-    module.functions["calloc"] = Function("calloc", Signature(PTR, (I64, I64)))
+    for name in ("memset", "calloc"):
+        module.functions[name] = Function(name, LIBRARY[name])
 
 
 class _FunctionWriter:
