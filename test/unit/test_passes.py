@@ -15,14 +15,14 @@ from kokan.execution.engines import Invocation, run_module
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.pipeline.registry import all_passes
-from kokan.testing.random_programs import random_program
+from kokan.testing.random_programs import FAMILIES, random_program
 
 PIPELINES = ["O1", "O2", "coins-o2", "coins-o2-lcm"]
 
 
 @cache
 def program(seed):
-    module = random_program(seed, 14)
+    module = random_program(seed, 14, probes=2)
     outcome = interpret(module)
     assert outcome.status == 0
     assert b"checksum" in outcome.output
@@ -38,6 +38,31 @@ def test_pass_keeps_the_output(name):
     for seed in range(10):
         module, expected = program(seed)
         assert interpret(after(name, module)).output == expected.output, seed
+
+
+@cache
+def probes(seed):
+    module = random_program(seed, 1, probes=40)
+    outcome = interpret(module)
+    assert outcome.status == 0
+    return module, outcome
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_probes_keep_their_results(seed):
+    module, expected = probes(seed)
+    assert interpret(after("O2", module))[:2] == expected[:2]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_probes_keep_their_results_in_loops_that_were_not_tidied(seed):
+    module, expected = probes(seed)
+    assert interpret(after("copyprop,promote-cells,strength-reduce,licm,dse", module))[:2] == expected[:2]
+
+
+def test_the_probes_include_every_family():
+    names = {name.rstrip("0123456789") for seed in range(4) for name in probes(seed)[0].functions}
+    assert names >= {family.__name__ for family in FAMILIES}
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -73,7 +98,7 @@ def test_no_run_does_more_work(name):
 @cache
 def trapping_program(seed):
     """Some arithmetic has become division by a few bits of an operand, and there is output all over."""
-    random, module = Random(seed), random_program(seed, 14)
+    random, module = Random(seed), random_program(seed, 14, probes=0)
     for function in module.definitions():
         for block in function.blocks:
             build = Builder(function)

@@ -128,7 +128,7 @@ def test_no_safe_placement_evaluates_less_on_any_path(name):
 def test_min_cut_never_evaluates_more_than_lcm_on_the_profiled_run(form, tmp_path):
     gained = 0
     for seed in range(24):
-        module = random_program(seed, 14)
+        module = random_program(seed, 14, probes=0)
         before = interpret(module, profile=True)
         (path := tmp_path / f"{seed}.profile").write_text(before.profile.to_json())
         guided = interpret(after(f"min-cut<form={form},profile={path}>", module))

@@ -20,5 +20,5 @@ from kokan_tools.common import output_file, tool
 )
 @output_file
 def main(seed: int, size: int, output: str) -> None:
-    """Writes a random program that ends and prints a checksum. A seed always gives the same one."""
+    """Writes a random program that ends and prints checksums. A seed always gives the same one."""
     write_output(output, str(random_program(seed, size)))

@@ -126,7 +126,7 @@ def leaping_loop(probe: Probe) -> Calls:
     stays = ops.SLT if direction > 0 else ops.SGT
     shape = _Shape(type, second - start, stays, random.choice((_Test.AT_THE_TOP, _Test.AFTER_THE_STEP)), None)
     bound = second + direction
-    _LoopWriter(probe, shape, [start, second]).write(*(const(type, n) for n in (start, bound, shape.step)))
+    _LeapWriter(probe, shape, [start, second]).write(*(const(type, n) for n in (start, bound, shape.step)))
     return [[]]
 
 
@@ -222,3 +222,14 @@ class _LoopWriter:
         return build.value(
             ops.LOAD, I8, build.value(ops.PTRADD, PTR, build.offset(table, 128), index, attr=1)
         )
+
+
+class _LeapWriter(_LoopWriter):
+    def _derive(self, counter: Var) -> Value:
+        """A widened multiple of the counter that only just fits."""
+        just_fits = (counter.type.mask >> 1) // max(-self.low, self.high)
+        if self.probe.chance(0.7):
+            multiple = self.build.binary(ops.MUL, counter, self.random.choice((just_fits, -just_fits)))
+        else:
+            multiple = self.build.binary(ops.SHL, counter, just_fits.bit_length() - 1)
+        return self.build.resize(multiple, I64, signed=True)
