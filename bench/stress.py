@@ -1,4 +1,4 @@
-"""Random programs through random pipelines, on the interpreter, the JIT and the simulator.
+"""Random programs through random pipelines, on the interpreter, the JIT, an executable and the simulator.
 
 Each seed runs -O2 or a random order of passes. The targets, the allocators and a register file cut
 down to four take turns, unless --every-engine is given.
@@ -15,9 +15,10 @@ from harness import ROOT, in_parallel, seed_range
 from kokan.codegen.machine.description import limit_registers, load_target, shipped_targets
 from kokan.codegen.options import ALLOCATORS
 from kokan.execution.engines import Invocation
+from kokan.native.objects import find_linker
 from kokan.pipeline.registry import all_passes
 from kokan.pipeline.spec import parse_pipeline
-from kokan.testing.differential import JIT, Comparison, Engine
+from kokan.testing.differential import EXECUTABLE, JIT, Comparison, Engine
 from kokan.testing.random_programs import random_program
 
 # Those that only print, and the one that needs a profile, which has tests of its own.
@@ -40,7 +41,8 @@ def machine_engines() -> list[Engine]:
 def check_seed(every_engine: bool, seed: int) -> str | None:
     random, machines = Random(seed), machine_engines()
     pipeline = "O2" if seed % 4 < 2 else ",".join(random.choices(transforming_passes(), k=12))
-    engines = [JIT, *(machines if every_engine else random.sample(machines, 2))]
+    native = [JIT, EXECUTABLE] if find_linker() else [JIT]
+    engines = [*native, *(machines if every_engine else random.sample(machines, 2))]
     comparison = Comparison(random_program(seed), Invocation(time_limit=20))
     found = next(comparison.differences(parse_pipeline(pipeline), engines, before=every_engine), None)
     return found and f"seed {seed}, -p '{pipeline}': {found}"
