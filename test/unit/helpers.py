@@ -22,6 +22,7 @@ def needs(variable, what):
 
 needs_bril = needs("KOKAN_BRIL", "a folder of Bril's tests")
 needs_c_libraries = needs("KOKAN_C_LIBRARIES", "a folder with the csmith, stb and xxHash headers")
+needs_corpus = needs("KOKAN_CORPUS", "a folder to download Lua and LZ4 into")
 
 
 def kokan(name, *arguments, input=b"", **options):

@@ -9,10 +9,11 @@ from random import Random
 import pytest
 
 import corpus
+import corpus_run
 import csmith_run
 import stress
 from harness import ROOT
-from helpers import after, interpret, kokan, needs_bril, needs_c_libraries, output_of
+from helpers import after, interpret, kokan, needs_bril, needs_c_libraries, needs_corpus, output_of
 from kokan import api
 from kokan.codegen.machine.description import load_target
 from kokan.execution.engines import Invocation
@@ -126,3 +127,14 @@ def test_multiplications_in_100_trips_of_the_rwz_example(pipeline, multiplicatio
     countdown = " ".join(map(str, range(99, -1, -1))).encode()
     outcome = api.execute(module, ["100", *"12345678"], stdin=countdown)
     assert outcome.output.count(b"multiplied") == multiplications
+
+
+@needs_corpus
+def test_lua_builds_by_its_own_makefile_and_passes_its_tests():
+    assert corpus_run.lua_passes_when_built_with("-O2")
+
+
+@needs_corpus
+def test_lz4_round_trips():
+    program = corpus.application("lz4", short=True)
+    assert_runs(program, program.module("O2"), INTERPRETER, JIT)

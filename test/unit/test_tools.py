@@ -15,7 +15,7 @@ from helpers import kokan, output_of, refusal
 from kokan import __version__, api
 from kokan.support import limits, terminal
 
-TOOLS = ["import", "opt", "llc", "run", "sim", "query", "stress", "check", "view"]
+TOOLS = ["cc", "import", "opt", "llc", "run", "sim", "query", "stress", "check", "view"]
 CALLS = ROOT / "examples/calls.kir"
 ENDLESS = 'define void @main() {\nentry:\n print "started"\n br loop\nloop:\n br loop\n}\n'
 

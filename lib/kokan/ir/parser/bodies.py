@@ -138,7 +138,8 @@ class BodyParser:
         if name == END:
             raise cursor.expected("an operation")
         following = cursor.tokens[cursor.index + 1]
-        words = 2 if name == "icmp" or name == "fcmp" or following in ("volatile", "atomic") else 1
+        is_special_access = following in ("volatile", "atomic") and name in ("load", "store")
+        words = 2 if name == "icmp" or name == "fcmp" or is_special_access else 1
         if words == 2:
             name = f"{name} {following}".strip()
         op = ops.OPS.get(name)

@@ -1,0 +1,43 @@
+description: Removes all the work that Kokan can, without inlining or unrolling.
+passes:
+  # Make the program plain: variables for slots, fields for masks, no copies, no unused functions.
+  - sroa
+  - copyprop
+  - dce<calls=false>  # cheap, and leaves less for all that follow
+  - recognise-fields  # while the shifts and masks are still as clang wrote them
+  - whole-module
+  - simplify-cfg
+  - peephole
+  - cse  # gives equal tests one name, for the next pass
+  - thread-branches
+  - simplify-cfg
+
+  # Loops.
+  - rotate-loops  # so that what can trap is sure to run, and may be hoisted
+  - simplify-cfg
+  - licm
+  - reassociate  # an operand ranks as invariant only once it is outside the loop
+  - licm
+  - promote-cells  # needs invariant addresses
+
+  # What is left of the redundancies, now that memory has become variables.
+  - gvn<simplify=false>  # peephole has applied the same rules
+  - preqp<number=false>  # finds what lcm does here, and also sees through phis, in linear time
+  - whole-module  # more arguments are constant by now
+  - sccp
+  - peephole
+  - thread-branches
+  - dse
+  - dce
+
+  # Last, since these hide array indices, branches and redundancies from the passes above.
+  - strength-reduce<multiply-cost=1.1>  # a multiplication is one operation, but loses a tie
+  - dce<calls=false>
+  - licm  # the new counters' starts and bounds
+  - simplify-cfg
+  - merge-branches
+  - peephole
+  - cse
+  - dce<calls=false>
+  - sink
+  - simplify-cfg
