@@ -23,9 +23,11 @@ Calls: TypeAlias = list[list[Value]]  # the arguments of each
 Family: TypeAlias = Callable[["Probe"], Calls]
 
 LIBRARY: Final = {
+    "_setjmp": Signature(I32, (PTR,)),
     "bsearch": Signature(PTR, (PTR, PTR, I64, I64, PTR)),
     "calloc": Signature(PTR, (I64, I64)),
     "free": Signature(None, (PTR,)),
+    "longjmp": Signature(None, (PTR, I32)),
     "malloc": Signature(PTR, (I64,)),
     "memchr": Signature(PTR, (PTR, I32, I64)),
     "memcmp": Signature(I32, (PTR, PTR, I64)),
@@ -38,6 +40,7 @@ LIBRARY: Final = {
     "strcmp": Signature(I32, (PTR, PTR)),
     "strcpy": Signature(PTR, (PTR, PTR)),
     "strlen": Signature(I64, (PTR,)),
+    "vsnprintf": Signature(I32, (PTR, I64, PTR, PTR)),
 }
 
 

@@ -17,6 +17,7 @@ from kokan.ir.signatures import Signature
 from kokan.ir.types import F64, I1, I8, I16, I32, I64, PTR, Array, Record, Type
 from kokan.ir.values import Global, Relocation, Value, Var, const
 from kokan.testing.random_callbacks import handler_table, sort_and_search
+from kokan.testing.random_calls import non_local_jump, variadic_call
 from kokan.testing.random_cells import array_walk, cells_in_loops, guarded_accesses
 from kokan.testing.random_code import REGION_BYTES, SCALARS, CodeWriter, World
 from kokan.testing.random_counters import counted_loop, leaping_loop
@@ -37,6 +38,8 @@ FAMILIES: Final[dict[Family, int]] = {
     library_calls: 3,
     sort_and_search: 1,
     handler_table: 1,
+    variadic_call: 1,
+    non_local_jump: 1,
 }
 _DEEPEST: Final = 3
 _MOST_PROBES: Final = 900
