@@ -95,6 +95,14 @@ def test_callbacks_add_to_a_function_that_already_does_all_that_unknown_code_doe
     assert subject.aliases.writes(subject["again"]).overlaps(subject.aliases.reads(subject["x"]))
 
 
+def test_a_private_slot_is_carried_from_a_jump_to_the_second_return():
+    body = "%s = slot i32 | %code = call i32 @setjmp(ptr null) | %x = load i32, ptr %s | call void @unknown()"
+    subject = Subject(f"{COMMON}declare i32 @setjmp(ptr)\n" + internal("f", f"{body} | ret void"))
+    slot = subject.aliases.reads(subject["x"])
+    assert subject.aliases.reads(subject.last).overlaps(slot)
+    assert subject.aliases.writes(subject["code"]).overlaps(slot)
+
+
 def test_a_weak_function_may_be_replaced_by_any_other():
     assert touches("call void @g()", function("weak void @g()", "ret void"), "@public") == "reads writes"
 

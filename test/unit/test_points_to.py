@@ -54,6 +54,10 @@ ESCAPES = {
     "loaded as an integer": (f"{HELD} | %n = load i64, ptr @holder",),
     "read as a string": (f"{HELD} | %r = call ptr @strncpy(ptr @other_holder, ptr @holder, i64 8)",),
     "returned by a public function": ("", function("ptr @g()", "ret ptr @object")),
+    "passed in a variadic tail": (
+        "call void @g(i64 0, ptr @object)",
+        function("internal void @g(i64 %n, ...)", "ret void"),
+    ),
     "passed to a weak function": ("call void @g(ptr @object)", function("weak void @g(ptr %p)", "ret void")),
 }
 STAYS = {
