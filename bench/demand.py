@@ -14,13 +14,13 @@ from collections import Counter
 import corpus
 import workloads
 from harness import print_table
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.dataflow import Direction
-from kokan.analysis.demand import problems
-from kokan.analysis.demand.events import Events, before
-from kokan.analysis.demand.solvers import DemandSolver, ExhaustiveSolver, Views
-from kokan.analysis.expressions import key_of
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.dataflow.demand import problems
+from kokan.analysis.dataflow.demand.events import Events, before
+from kokan.analysis.dataflow.demand.solvers import DemandSolver, ExhaustiveSolver, Views
+from kokan.analysis.dataflow.solver import Direction
 from kokan.analysis.manager import Analyses, ModuleAnalyses
+from kokan.analysis.values.expressions import key_of
 from kokan.ir.module import Module
 from kokan.ir.parser import parse_module
 from kokan.support.files import Source

@@ -22,8 +22,8 @@ from kokan.pipeline.spec import parse_pipeline
 from kokan.support.errors import KokanError, SourceError
 from kokan.support.files import Source
 from kokan.transforms.declare import Context, function_pass
-from kokan.transforms.pre import placement
-from kokan.transforms.pre.problem import Placement, RedundancyProblem
+from kokan.transforms.redundancy.pre import placement
+from kokan.transforms.redundancy.pre.problem import Placement, RedundancyProblem
 
 __all__ = [
     "Block",

@@ -1,8 +1,8 @@
 """Lets a test put questions to the analyses about a few lines of IR."""
 
 from kokan import api
-from kokan.analysis.alias import Aliases
 from kokan.analysis.manager import ModuleAnalyses
+from kokan.analysis.memory.aliases import Aliases
 
 
 class Subject:

@@ -4,7 +4,7 @@ from itertools import product
 
 import pytest
 
-from kokan.analysis.clobbers import LocationIndex
+from kokan.analysis.memory.clobbers import LocationIndex
 from subjects import straight_line
 
 OUTSIDE = """

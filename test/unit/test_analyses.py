@@ -5,15 +5,15 @@ from random import Random
 import pytest
 
 from helpers import random_graph
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.dataflow import Direction
-from kokan.analysis.demand import problems
-from kokan.analysis.demand.events import Events, before
-from kokan.analysis.demand.solvers import DemandSolver, ExhaustiveSolver, Views
-from kokan.analysis.dominators import Dominators
-from kokan.analysis.intervals import IntervalLiveness, Intervals
-from kokan.analysis.liveness import Liveness
-from kokan.analysis.loops import Loops
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.control.dominators import Dominators
+from kokan.analysis.control.intervals import IntervalLiveness, Intervals
+from kokan.analysis.control.loops import Loops
+from kokan.analysis.dataflow.demand import problems
+from kokan.analysis.dataflow.demand.events import Events, before
+from kokan.analysis.dataflow.demand.solvers import DemandSolver, ExhaustiveSolver, Views
+from kokan.analysis.dataflow.liveness import Liveness
+from kokan.analysis.dataflow.solver import Direction
 from kokan.ir import ops
 from kokan.ir.module import Instr
 

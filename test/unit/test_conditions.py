@@ -6,9 +6,9 @@ from itertools import permutations, product
 
 import pytest
 
-from kokan.analysis.conditions import Conditions
-from kokan.analysis.def_use import DefUse
-from kokan.analysis.dominators import Dominators
+from kokan.analysis.control.dominators import Dominators
+from kokan.analysis.values.conditions import Conditions
+from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
 from kokan.ir.types import I8
 from kokan.ir.values import const

@@ -4,14 +4,14 @@ from itertools import product
 
 import pytest
 
-from kokan.analysis.conditions import Conditions
-from kokan.analysis.induction import ExitTest, Induction, _must_fail
+from kokan.analysis.values.conditions import Conditions
+from kokan.analysis.values.induction import ExitTest, Induction, _must_fail
 from kokan.ir import ops
 from kokan.ir.module import Block, Instr
 from kokan.ir.semantics import evaluator
 from kokan.ir.types import I1, Type
 from kokan.ir.values import Var, const
-from kokan.transforms.strength_reduce.counting import count_by, range_of
+from kokan.transforms.loops.strength_reduce.counting import count_by, range_of
 
 I4 = Type("i4", 4)
 NUMBERS = range(-8, 8)

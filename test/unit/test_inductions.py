@@ -4,8 +4,8 @@ from itertools import product
 
 import pytest
 
-from kokan.analysis.induction import Inductions
-from kokan.analysis.loops import Loops
+from kokan.analysis.control.loops import Loops
+from kokan.analysis.values.induction import Inductions
 from kokan.ir.semantics import evaluator
 from kokan.ir.types import I1, I8
 from subjects import Subject, function

@@ -10,7 +10,7 @@ import pytest
 from harness import ROOT
 from helpers import after, interpret, output_of
 from kokan import api
-from kokan.analysis.profile import read_profile
+from kokan.analysis.control.profile import read_profile
 from kokan.codegen.machine.description import load_target
 from kokan.execution.simulator.assembler import assemble
 from kokan.pipeline.spec import parse_pipeline

@@ -4,8 +4,8 @@ from itertools import product
 
 import pytest
 
-from kokan.analysis.def_use import DefUse
-from kokan.analysis.known_bits import possible_ones
+from kokan.analysis.values.def_use import DefUse
+from kokan.analysis.values.known_bits import possible_ones
 from kokan.ir.semantics import evaluator
 from kokan.ir.types import I8
 from subjects import Subject, straight_line

@@ -37,8 +37,10 @@ def test_verdicts(tmp_path):
 
     def verdict(added_line, equivalent=""):
         future = "from __future__ import annotations"
-        tests = ["test/transforms/dse/overwritten.kir"]
-        weakening = Weakening("transforms/dse.py", "", future, f"{future}\n{added_line}", tests, equivalent)
+        tests = ["test/transforms/memory/dse/overwritten.kir"]
+        weakening = Weakening(
+            "transforms/memory/dse.py", "", future, f"{future}\n{added_line}", tests, equivalent
+        )
         return copy.judge(weakening, whole_suite=False)[0]
 
     assert verdict("print('store i32 1,')") is Verdict.KILLED

@@ -9,7 +9,7 @@ import pytest
 import stress
 from helpers import after, interpret
 from kokan import api
-from kokan.analysis.loops import Loops
+from kokan.analysis.control.loops import Loops
 from kokan.analysis.manager import ModuleAnalyses
 from kokan.execution.engines import Invocation, run_module
 from kokan.ir import ops

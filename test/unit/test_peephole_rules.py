@@ -12,7 +12,7 @@ from kokan.ir.signatures import Signature
 from kokan.ir.terms import OPERATIONS
 from kokan.ir.types import I1, I8, I16, I32
 from kokan.ir.values import const
-from kokan.transforms.peephole.matching import (
+from kokan.transforms.scalar.peephole.matching import (
     CONDITIONS,
     CONSTANTS,
     TermBuilder,
@@ -20,7 +20,7 @@ from kokan.transforms.peephole.matching import (
     literal,
     parse_rule,
 )
-from kokan.transforms.peephole.rules import RULES
+from kokan.transforms.scalar.peephole.rules import RULES
 
 DIVISIONS = (ops.SDIV, ops.UDIV, ops.SREM, ops.UREM)
 APPLIED, WRONG = 1, 2

@@ -118,7 +118,7 @@ def test_a_machine_that_is_only_a_description():
 
 @pytest.mark.parametrize(("pipeline", "multiplications"), [("O0", 250), ("rwz", 51)])
 def test_multiplications_in_100_trips_of_the_rwz_example(pipeline, multiplications):
-    module = after(pipeline, api.load(ROOT / "test/transforms/rwz/worked-example.kir"))
+    module = after(pipeline, api.load(ROOT / "test/transforms/redundancy/rwz/worked-example.kir"))
     for block in module.functions["main"].blocks:
         marks = [
             Instr(ops.PRINT, None, [], (b"multiplied",)) for instr in block.instrs if instr.op is ops.MUL

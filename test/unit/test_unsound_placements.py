@@ -3,8 +3,8 @@
 import pytest
 
 from kokan.transforms.declare import Context
-from kokan.transforms.pre.problem import Placement, RedundancyProblem
-from kokan.transforms.pre.rewriting import UnsoundPlacement, rewrite
+from kokan.transforms.redundancy.pre.problem import Placement, RedundancyProblem
+from kokan.transforms.redundancy.pre.rewriting import UnsoundPlacement, rewrite
 from subjects import Subject
 
 GUARDED = """

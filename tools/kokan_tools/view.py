@@ -6,7 +6,7 @@ import os
 
 import click
 
-from kokan.analysis.profile import read_profile
+from kokan.analysis.control.profile import read_profile
 from kokan.codegen.machine.description import load_target
 from kokan.codegen.options import ALLOCATORS
 from kokan.ir.parser import read_module

@@ -49,11 +49,11 @@ from kokan.runtime.whole_program import settle_symbols
 from kokan.support.errors import KokanError, UsageError, did_you_mean
 from kokan.support.graphs import strong_components
 from kokan.support.terminal import progress
-from kokan.transforms.copyprop import propagate_copies
 from kokan.transforms.declare import Context
-from kokan.transforms.lower_fields import expand_field_accesses
-from kokan.transforms.out_of_ssa import destruct_ssa
-from kokan.transforms.ssa import construct_ssa
+from kokan.transforms.form.copyprop import propagate_copies
+from kokan.transforms.form.out_of_ssa import destruct_ssa
+from kokan.transforms.form.ssa import construct_ssa
+from kokan.transforms.memory.lower_fields import expand_field_accesses
 from kokan.transforms.utils.cfg_edit import jump_instead, remove_unreachable_blocks
 
 

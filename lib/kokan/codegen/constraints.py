@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from kokan.analysis.frequency import Frequencies
+from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
 from kokan.codegen.code import CallSite, Encoding, MachineFunction
 from kokan.codegen.machine.target import Register, RegisterClass

@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections import Counter
 from typing import Final
 
-from kokan.analysis.def_use import DefUse
-from kokan.analysis.frequency import Frequencies
-from kokan.analysis.second_returns import may_return_twice, returns_twice
+from kokan.analysis.control.frequency import Frequencies
+from kokan.analysis.control.second_returns import may_return_twice, returns_twice
+from kokan.analysis.values.def_use import DefUse
 from kokan.codegen.code import MACHINE, SYNC, MachineFunction
 from kokan.codegen.machine.target import Immediate, Target
 from kokan.codegen.selection.frame_code import FrameCode

@@ -9,16 +9,16 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Final, NamedTuple
 
-from kokan.analysis.alias import Aliases, Location
+from kokan.analysis.control.tree_subgraphs import TreeSubgraphs
 from kokan.analysis.manager import Analyses, Changed
-from kokan.analysis.tree_subgraphs import TreeSubgraphs
+from kokan.analysis.memory.aliases import Aliases, Location
 from kokan.codegen.machine.target import EXTRACT, INSERT, Target
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Block, Instr
 from kokan.ir.types import I32, Field
 from kokan.ir.values import Value
-from kokan.transforms.lower_fields import extract, insert
+from kokan.transforms.memory.lower_fields import extract, insert
 
 _WORDS_REMEMBERED: Final = 8
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Final
 
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.loops import Loops
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.control.loops import Loops
+from kokan.analysis.control.second_returns import calls_returning_twice
 from kokan.analysis.manager import Analyses, Changed
-from kokan.analysis.second_returns import calls_returning_twice
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Block, Function, Instr, copy

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from kokan.analysis.profile import Profile
+from kokan.analysis.control.profile import Profile
 from kokan.execution.meter import Counts, Meter
 from kokan.execution.operation_counts import OPERATIONS, EdgeMeter, meter_operations
 from kokan.ir.clone import clone_module

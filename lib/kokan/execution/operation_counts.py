@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import Final
 
-from kokan.analysis.profile import FunctionProfile, Profile, fingerprint
+from kokan.analysis.control.profile import FunctionProfile, Profile, fingerprint
 from kokan.execution.meter import Meter
 from kokan.ir import ops
 from kokan.ir.builder import Builder

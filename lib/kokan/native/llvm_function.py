@@ -11,10 +11,10 @@ from collections.abc import Callable
 from enum import Flag, auto
 from typing import Final
 
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.liveness import UsesAndSets
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.control.second_returns import may_return_twice
+from kokan.analysis.dataflow.liveness import UsesAndSets
 from kokan.analysis.manager import ModuleAnalyses
-from kokan.analysis.second_returns import may_return_twice
 from kokan.ir import floats, ops
 from kokan.ir.atomics import Ordering
 from kokan.ir.module import Block, Form, Function, Instr, Module, Names

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
+from kokan.analysis.control.second_returns import may_return_twice
 from kokan.analysis.manager import ModuleAnalyses
-from kokan.analysis.second_returns import may_return_twice
 from kokan.ir.clone import clone_module
 from kokan.ir.module import Form, Function, Hook, Module, Moment
 from kokan.ir.printer import format_string
@@ -23,12 +23,12 @@ from kokan.runtime.linking import Runtime
 from kokan.runtime.lowering import lower_to_helpers
 from kokan.runtime.second_returns import protect_second_returns
 from kokan.runtime.start_up import add_c_main
-from kokan.transforms.cse import cse
-from kokan.transforms.dce import dce
 from kokan.transforms.declare import Context
-from kokan.transforms.dse import dse
-from kokan.transforms.lower_fields import expand_field_accesses
-from kokan.transforms.peephole import peephole
+from kokan.transforms.memory.dse import dse
+from kokan.transforms.memory.lower_fields import expand_field_accesses
+from kokan.transforms.redundancy.cse import cse
+from kokan.transforms.scalar.dce import dce
+from kokan.transforms.scalar.peephole import peephole
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
 
 # LLVM writes calls to these by itself, and they must reach the library's and not a private namesake.

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import importlib
-import importlib.util
 import inspect
+import os
 import pkgutil
 import sys
 import traceback
+from functools import cache
 from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from kokan import transforms
@@ -23,12 +24,22 @@ def all_passes() -> dict[str, Pass]:
 
 
 def find_pass(name: str) -> Pass | None:
-    module = name.replace("-", "_")
-    if name not in PASSES and module.isidentifier():
-        qualified = f"{transforms.__name__}.{module}"
-        if importlib.util.find_spec(qualified):
-            importlib.import_module(qualified)
+    if name not in PASSES and (module := _modules().get(name.replace("-", "_"))):
+        importlib.import_module(module)
     return PASSES.get(name) or all_passes().get(name)
+
+
+@cache
+def _modules() -> dict[str, str]:
+    """The full name of each module and package of passes, by its last part. None is imported."""
+    (root,) = transforms.__path__
+    found = {}
+    for folder, packages, files in os.walk(root):
+        packages[:] = [package for package in packages if package != "__pycache__"]
+        package = transforms.__name__ + folder.removeprefix(root).replace(os.sep, ".")
+        for name in (*packages, *(file.removesuffix(".py") for file in files)):
+            found[name] = f"{package}.{name}"
+    return found
 
 
 def load_plugin(path: str) -> None:

@@ -6,12 +6,12 @@ import re
 from itertools import pairwise
 from typing import Any, Final, NamedTuple
 
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.dataflow import Direction
-from kokan.analysis.demand import problems
-from kokan.analysis.demand.events import BOTTOM, PHIS, Events, before
-from kokan.analysis.demand.problems import Fact
-from kokan.analysis.demand.solvers import DemandSolver, Event, Explanation, Views
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.dataflow.demand import problems
+from kokan.analysis.dataflow.demand.events import BOTTOM, PHIS, Events, before
+from kokan.analysis.dataflow.demand.problems import Fact
+from kokan.analysis.dataflow.demand.solvers import DemandSolver, Event, Explanation, Views
+from kokan.analysis.dataflow.solver import Direction
 from kokan.analysis.manager import ModuleAnalyses
 from kokan.ir.module import Block, Function, Instr, Module
 from kokan.ir.parser.bodies import BodyParser

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from kokan.analysis.liveness import Liveness
+from kokan.analysis.control.second_returns import calls_returning_twice, may_return_twice
+from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
-from kokan.analysis.second_returns import calls_returning_twice, may_return_twice
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.module import Block, Form, Instr, Module
 from kokan.ir.types import I64, Array
 from kokan.ir.values import Var
-from kokan.transforms.ssa import rename_into_ssa
+from kokan.transforms.form.ssa import rename_into_ssa
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
 
 

@@ -9,7 +9,7 @@ from kokan.ir import ops
 from kokan.ir.types import I1, I8, I16, I32, I64, PTR, Array, Field, Record, Type
 from kokan.ir.values import NULL, Value, const
 from kokan.testing.random_probes import Calls, Probe, edge_value
-from kokan.transforms.lower_fields import extract
+from kokan.transforms.memory.lower_fields import extract
 
 _TWO_WORDS: Final = Array(2, I64)  # a record, and then eight bytes for plain cells
 _CHANGES: Final = (

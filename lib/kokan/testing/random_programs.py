@@ -23,9 +23,9 @@ from kokan.testing.random_code import REGION_BYTES, SCALARS, CodeWriter, World
 from kokan.testing.random_counters import counted_loop, leaping_loop
 from kokan.testing.random_library import library_calls
 from kokan.testing.random_probes import LIBRARY, Family, Probe
-from kokan.transforms.copyprop import propagate_copies
 from kokan.transforms.declare import Context
-from kokan.transforms.ssa import construct_ssa
+from kokan.transforms.form.copyprop import propagate_copies
+from kokan.transforms.form.ssa import construct_ssa
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks, zero_unassigned_variables
 
 # Each with its share of the probes.

@@ -20,13 +20,13 @@ from kokan.pipeline.manager import PassManager
 from kokan.pipeline.spec import parse_pipeline
 from kokan.support.errors import KokanError
 from kokan.testing.differential import Comparison, Difference
+from kokan.transforms.interprocedural.whole_module import drop_unreferenced
 from kokan.transforms.utils.cfg_edit import (
     forget_predecessors,
     jump_instead,
     remove_unreachable_blocks,
     zero_unassigned_variables,
 )
-from kokan.transforms.whole_module import drop_unreferenced
 
 _SECONDS_PER_RUN: Final = 2.0
 _TIDYING: Final = ("simplify-cfg", "dce", "copyprop", "sccp", "sroa")

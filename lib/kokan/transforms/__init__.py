@@ -1,1 +1,1 @@
-"""The passes. The pass `a-b` lives in the module `a_b`, which is how the registry finds it."""
+"""The passes, grouped by job. The pass `a-b` is in a module `a_b`, which is how the registry finds it."""

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 from typing import NamedTuple, TypeAlias
 
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.liveness import Liveness
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.dataflow.liveness import Liveness
 from kokan.codegen.code import SYNC, Encoding, MachineFunction
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.plan import Allocation, Move, Placed

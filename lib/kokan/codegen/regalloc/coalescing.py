@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from kokan.analysis.frequency import Frequencies
+from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
 from kokan.codegen.code import MACHINE, MachineFunction
 from kokan.codegen.machine.target import RegisterClass

@@ -14,9 +14,9 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import Final, NamedTuple
 
-from kokan.analysis.frequency import Frequencies
-from kokan.analysis.intervals import Interval, IntervalLiveness, Intervals
-from kokan.analysis.loops import Loop
+from kokan.analysis.control.frequency import Frequencies
+from kokan.analysis.control.intervals import Interval, IntervalLiveness, Intervals
+from kokan.analysis.control.loops import Loop
 from kokan.codegen.code import MachineFunction
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.lifetimes import Lifetimes, Span

@@ -12,11 +12,11 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Protocol, TypeAlias
 
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.dataflow import Direction, gen_kill, solve
-from kokan.analysis.frequency import Frequencies
-from kokan.analysis.liveness import Liveness
-from kokan.analysis.loops import Loops
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.control.frequency import Frequencies
+from kokan.analysis.control.loops import Loops
+from kokan.analysis.dataflow.liveness import Liveness
+from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.codegen.code import SYNC, CallSite, MachineFunction
 from kokan.codegen.machine.target import Register
 from kokan.ir import ops

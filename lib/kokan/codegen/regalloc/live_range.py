@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from kokan.analysis.live_ranges import LiveRange, connected_ranges
+from kokan.analysis.dataflow.live_ranges import LiveRange, connected_ranges
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.block import FallThroughPlan
 from kokan.codegen.regalloc.lifetimes import Lifetimes

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from kokan.analysis.cfg import Edge
-from kokan.analysis.loops import Loop
+from kokan.analysis.control.cfg import Edge
+from kokan.analysis.control.loops import Loop
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.occupancy import Occupancy

@@ -7,8 +7,8 @@ in a register, and an entry port loads one only if the last tree did not leave i
 
 from __future__ import annotations
 
-from kokan.analysis.cfg import Edge
-from kokan.analysis.loops import Loop, Loops
+from kokan.analysis.control.cfg import Edge
+from kokan.analysis.control.loops import Loop, Loops
 from kokan.codegen.code import SYNC
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.manager import RegisterManager

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from itertools import pairwise
 
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.frequency import Frequencies
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
 from kokan.codegen.code import SYNC, CallSite, MachineFunction
 from kokan.codegen.global_registers import GlobalVariables

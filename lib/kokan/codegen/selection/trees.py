@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Final, NamedTuple
 
-from kokan.analysis.def_use import DefUse
-from kokan.analysis.loops import Loops
+from kokan.analysis.control.loops import Loops
 from kokan.analysis.manager import Analyses
+from kokan.analysis.values.def_use import DefUse
 from kokan.codegen.machine.target import EXTRACT, Immediate, Register
 from kokan.codegen.selection.covering import Coverer, Node, Tree, constant_tree
 from kokan.ir import ops

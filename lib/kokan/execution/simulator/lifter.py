@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 
-from kokan.analysis.second_returns import may_return_twice
+from kokan.analysis.control.second_returns import may_return_twice
 from kokan.codegen.code import CallSite, Encoding
 from kokan.codegen.machine.patterns import operand_types, result_type
 from kokan.codegen.machine.target import EXTRACT, INSERT, Immediate, Leaf, Operand, Pattern, Register
@@ -22,7 +22,7 @@ from kokan.ir.types import I1, I64, PTR, VA_LIST, Field, Type
 from kokan.ir.values import Symbol, Value, const, const_from_bits
 from kokan.runtime.linking import Runtime
 from kokan.runtime.lowering import trap_if
-from kokan.transforms.lower_fields import extract, insert
+from kokan.transforms.memory.lower_fields import extract, insert
 from kokan.transforms.utils.cfg_edit import zero_unassigned_variables
 
 

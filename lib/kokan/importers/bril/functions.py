@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import Final, NamedTuple
 
-from kokan.analysis.dataflow import Direction, gen_kill, solve
+from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.importers.bril.syntax import BrilFunction, BrilInstr, unsupported
 from kokan.ir import ops
 from kokan.ir.builder import Builder

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
-from kokan.analysis.profile import Profile
+from kokan.analysis.control.profile import Profile
 from kokan.codegen.compiler import compile_module
 from kokan.codegen.machine.target import Target
 from kokan.codegen.options import Options

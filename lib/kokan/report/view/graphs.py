@@ -6,13 +6,13 @@ from typing import Any, Final
 
 import pygraphviz
 
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.demand.shortcuts import ShortcutGraph
-from kokan.analysis.intervals import Intervals
-from kokan.analysis.loops import Loops
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.control.intervals import Intervals
+from kokan.analysis.control.loops import Loops
+from kokan.analysis.control.profile import FunctionProfile
+from kokan.analysis.control.tree_subgraphs import TreeSubgraphs
+from kokan.analysis.dataflow.demand.shortcuts import ShortcutGraph
 from kokan.analysis.manager import Analyses
-from kokan.analysis.profile import FunctionProfile
-from kokan.analysis.tree_subgraphs import TreeSubgraphs
 from kokan.ir.module import Block
 
 MOST_BLOCKS_DRAWN: Final = 400

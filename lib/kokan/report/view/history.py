@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Final
 
+from kokan.analysis.control.profile import FunctionProfile, Profile
 from kokan.analysis.manager import Analyses
-from kokan.analysis.profile import FunctionProfile, Profile
 from kokan.ir.module import Block, Function, Instr, Module
 from kokan.pipeline.manager import PassManager
 from kokan.pipeline.spec import Step

@@ -8,9 +8,9 @@ from kokan.analysis.manager import Analyses, ModuleAnalyses
 from kokan.ir.clone import clone_module
 from kokan.ir.module import Module
 from kokan.report.view.graphs import MOST_BLOCKS_DRAWN, describe_graph
-from kokan.transforms import lcm
-from kokan.transforms.cssa import make_conventional
-from kokan.transforms.pre.problem import RedundancyProblem
+from kokan.transforms.form.cssa import make_conventional
+from kokan.transforms.redundancy.pre.placements import lcm
+from kokan.transforms.redundancy.pre.problem import RedundancyProblem
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks, split_critical_edges
 
 _MOST_EXPRESSIONS: Final = 60

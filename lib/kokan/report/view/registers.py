@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from kokan.analysis.dataflow import Direction, gen_kill, solve
+from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.codegen.assembly_writer import format_line
 from kokan.codegen.frames import Line, Section
 from kokan.codegen.machine.target import Register, Target

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.dominators import Dominators
-from kokan.analysis.liveness import Liveness
-from kokan.analysis.loops import Loops
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.control.dominators import Dominators
+from kokan.analysis.control.loops import Loops
+from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.manager import Analyses
 from kokan.transforms.declare import listed, printer
 

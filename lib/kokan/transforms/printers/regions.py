@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from kokan.analysis.intervals import Intervals
-from kokan.analysis.live_ranges import LiveRanges
+from kokan.analysis.control.intervals import Intervals
+from kokan.analysis.control.tree_subgraphs import TreeSubgraphs
+from kokan.analysis.dataflow.live_ranges import LiveRanges
 from kokan.analysis.manager import Analyses
-from kokan.analysis.tree_subgraphs import TreeSubgraphs
 from kokan.ir.module import Form
 from kokan.transforms.declare import listed, printer
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from kokan.analysis.cfg import Cfg
-from kokan.analysis.demand.shortcuts import ShortcutGraph
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.dataflow.demand.shortcuts import ShortcutGraph
 from kokan.analysis.manager import Analyses
 from kokan.transforms.declare import listed, printer
 

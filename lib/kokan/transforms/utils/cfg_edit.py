@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable, Mapping, Sequence
 
-from kokan.analysis.cfg import Cfg, Edge
-from kokan.analysis.loops import Loops
+from kokan.analysis.control.cfg import Cfg, Edge
+from kokan.analysis.control.loops import Loops
 from kokan.analysis.manager import Analyses, Changed
 from kokan.ir import ops
 from kokan.ir.module import Block, Form, Function, Instr, jump

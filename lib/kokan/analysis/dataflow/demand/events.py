@@ -1,0 +1,141 @@
+"""Where a function assigns, reads and computes things, kept up to date as a pass edits it.
+
+A place in a block is a number: instruction i reads at 2i + 2 and writes at 2i + 3. Phis write at 1.
+"""
+
+from __future__ import annotations
+
+from bisect import insort
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Final
+
+from kokan.analysis.manager import Analyses
+from kokan.analysis.memory.aliases import Aliases, Location
+from kokan.analysis.memory.clobbers import LocationIndex
+from kokan.analysis.values.expressions import key_of, stored_value
+from kokan.ir import ops
+from kokan.ir.module import Block, Instr
+from kokan.ir.values import Value, Var
+from kokan.support.bits import members
+
+PHIS: Final = 1
+BOTTOM: Final = 1 << 60
+
+
+def before(index: int) -> int:
+    return 2 * index + 2
+
+
+class Marks:
+    """The places of one kind of event, such as the assignments of one variable."""
+
+    __slots__ = ("_tables", "places")
+
+    def __init__(self) -> None:
+        self.places: dict[Block, list[int]] = {}
+        self._tables: dict[int, _RankTable] = {}
+
+    def add(self, block: Block, place: int) -> None:
+        if block not in self.places:
+            self.places[block] = []
+            for table in self._tables.values():
+                table.count(block, 1)
+        insort(self.places[block], place)
+
+    def remove(self, block: Block, place: int) -> None:
+        self.places[block].remove(place)
+        if not self.places[block]:
+            del self.places[block]
+            for table in self._tables.values():
+                table.count(block, -1)
+
+    def rank_table(self, rank: Mapping[Block, int]) -> int:
+        table = self._tables.get(id(rank))
+        if table is None:
+            table = self._tables[id(rank)] = _RankTable(rank, self.places)
+        return table.bits
+
+
+class _RankTable:
+    """The paper clears a rank's bit with any one event. We count, since other blocks share the rank."""
+
+    __slots__ = ("bits", "blocks", "counts", "rank")
+
+    def __init__(self, rank: Mapping[Block, int], blocks: Mapping[Block, object]) -> None:
+        self.rank, self.blocks = rank, blocks
+        self.counts: Counter[int] | None = None
+        bits = 0
+        for block in blocks:
+            bits |= 1 << rank[block]
+        self.bits = bits
+
+    def count(self, block: Block, change: int) -> None:
+        rank = self.rank[block]
+        if self.counts is None:  # the first edit, which `blocks` already shows
+            self.counts = Counter(self.rank[own] for own in self.blocks)
+        else:
+            self.counts[rank] += change
+        self.bits = self.bits | 1 << rank if self.counts[rank] else self.bits & ~(1 << rank)
+
+
+class _MarksBy(dict[Hashable, Marks]):
+    def __missing__(self, subject: Hashable) -> Marks:
+        return self.setdefault(subject, Marks())
+
+
+class Events:
+    """To edit an instruction, `forget` it, change it, and `notice` it. What it writes must stay."""
+
+    def __init__(self, analyses: Analyses) -> None:
+        self.function, self.aliases = analyses.function, analyses.get(Aliases)
+        self.assignments, self.reads = _MarksBy(), _MarksBy()
+        self.computations, self.stores, self.copies = _MarksBy(), _MarksBy(), _MarksBy()
+        self.copy_sources: dict[Value, dict[Value, None]] = {}
+        self.edits = 0
+        self._writers: list[tuple[Block, int, Location]] = []
+        self._clobbers: dict[Location, Marks] = {}
+        for block in self.function.blocks:
+            for phi in block.phis:
+                self.assignments[phi.dest].add(block, PHIS)
+                for arg, source in zip(phi.args, phi.blocks, strict=True):
+                    self.reads[arg].add(source, BOTTOM)
+            for index, instr in enumerate(block.instrs):
+                self.notice(block, index)
+                if instr.op.effect and (written := self.aliases.writes(instr)):
+                    self._writers.append((block, before(index) + 1, written))
+        self._written = LocationIndex((place, 1 << n) for n, (_, _, place) in enumerate(self._writers))
+
+    def notice(self, block: Block, index: int) -> None:
+        self.edits += 1
+        for marks, offset in self._of(block.instrs[index]):
+            marks.add(block, before(index) + offset)
+
+    def forget(self, block: Block, index: int) -> None:
+        self.edits += 1
+        for marks, offset in self._of(block.instrs[index]):
+            marks.remove(block, before(index) + offset)
+
+    def _of(self, instr: Instr) -> Iterator[tuple[Marks, int]]:
+        yield from ((self.reads[arg], 0) for arg in instr.args if isinstance(arg, Var))
+        if instr.dest is not None:
+            yield self.assignments[instr.dest], 1
+        if instr.op is ops.COPY and instr.args[0] is not instr.dest:
+            self.copy_sources.setdefault(instr.result, {})[instr.args[0]] = None
+            yield self.copies[instr.dest, instr.args[0]], 1
+        elif instr.op.stores and stored_value(instr, {}):
+            yield self.stores[key_of(instr)], 1
+        elif self.aliases.is_expression(instr):
+            yield self.computations[key_of(instr)], 0
+
+    def changes_to(self, expression: Instr) -> list[Marks]:
+        """The assignments of its operands, and the writes to what it reads."""
+        changes = [self.assignments[arg] for arg in expression.args if isinstance(arg, Var)]
+        read = None if expression.op.computes else self.aliases.reads(expression)
+        if read is not None:
+            if read not in self._clobbers:
+                marks = self._clobbers[read] = Marks()
+                for number in members(self._written.overlapping(read)):
+                    marks.add(*self._writers[number][:2])
+            changes.append(self._clobbers[read])
+        return changes

@@ -1,0 +1,115 @@
+"""Removes tests whose outcome is already known.
+
+A test that the dominating branches decide becomes a constant. A test that is decided on some of the
+edges into its block is threaded: each such edge gets a copy of the block that skips the test.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.control.dominators import Dominators
+from kokan.analysis.control.loops import Loops
+from kokan.analysis.manager import Changed
+from kokan.analysis.values.conditions import Conditions
+from kokan.analysis.values.def_use import DefUse
+from kokan.ir import ops
+from kokan.ir.module import Block, Form, Function, Instr
+from kokan.ir.semantics import fold
+from kokan.ir.types import I1
+from kokan.ir.values import Const, Value, const
+from kokan.transforms.declare import Context, function_pass
+from kokan.transforms.form.copyprop import propagate_copies
+from kokan.transforms.form.ssa import rename_into_ssa
+from kokan.transforms.utils.cfg_edit import (
+    jump_instead,
+    place_blocks,
+    remove_unreachable_blocks,
+    taken_target,
+)
+from kokan.transforms.utils.duplication import can_duplicate, duplicate_for
+
+
+class _Thread(NamedTuple):
+    source: Block
+    block: Block
+    target: Block
+
+
+@function_pass("thread-branches", Form.SSA)
+def thread_branches(function: Function, context: Context, *, limit: int = 12) -> Changed:
+    """Decides tests from dominating tests, and threads edges past blocks of up to `limit` instructions."""
+    cfg, loops = context.get(Cfg), context.get(Loops)
+    conditions = Conditions(context.get(DefUse).definition)
+    threads, decided = [], 0
+    for block in context.get(Dominators).walk(conditions):
+        if len(cfg.predecessors[block]) == 1:
+            conditions.take_edge(cfg.predecessors[block][0], block)
+        decided += _apply_known_outcomes(block, conditions, context) if conditions else 0
+        for join in cfg.successors[block]:
+            # A copy of a loop's header would be a second way into the loop.
+            worth_trying = len(cfg.predecessors[join]) > 1 and len(cfg.successors[join]) > 1
+            possible = worth_trying and not loops.headed_by(join) and can_duplicate(join, limit)
+            if possible and (target := _target_from(block, join, conditions)):
+                threads.append(_Thread(block, join, target))
+    context.count("decided", decided)
+    context.count("threaded", len(threads))
+    if not (threads or decided):
+        return Changed.NOTHING
+    _thread(function, context, sorted(threads, key=lambda thread: cfg.index[thread.block]))
+    return Changed.CFG
+
+
+def _apply_known_outcomes(block: Block, conditions: Conditions, context: Context) -> int:
+    changes = 0
+    for instr in block.instrs:
+        if instr.op.compares and (outcome := conditions.decide(instr.op, *instr.args)) is not None:
+            context.remark(instr, "removed: an earlier test decides it")
+            instr.become(ops.COPY, [const(I1, outcome)])
+            conditions.bind(instr.dest, instr.args[0])
+            changes += 1
+        elif not conditions.keys().isdisjoint(instr.args):
+            instr.args = [conditions.constant(arg) for arg in instr.args]
+            changes += 1
+    return changes
+
+
+def _target_from(source: Block, block: Block, conditions: Conditions) -> Block | None:
+    """Where the block is sure to go when it is entered from `source`."""
+    mark = conditions.mark()
+    conditions.take_edge(source, block)
+    values: dict[Value, Value] = {phi.result: conditions.constant(phi.incoming(source)) for phi in block.phis}
+    for instr in block.instrs:
+        args = [values.get(arg) or conditions.constant(arg) for arg in instr.args]
+        if instr.op.computes and (known := _evaluate(instr, args, conditions)):
+            values[instr.result] = known
+    conditions.rewind(mark)
+    return taken_target(block.terminator, args[0]) if isinstance(args[0], Const) else None
+
+
+def _evaluate(instr: Instr, args: list[Value], conditions: Conditions) -> Const | None:
+    constants = [arg for arg in args if isinstance(arg, Const)]
+    if len(constants) == len(args):
+        return fold(instr.op, instr.result.type, constants, instr.attr)
+    outcome = conditions.decide(instr.op, *args) if instr.op.compares else None
+    return None if outcome is None else const(I1, outcome)
+
+
+def _thread(function: Function, context: Context, threads: list[_Thread]) -> None:
+    copies: dict[Block, list[Block]] = {}
+    duplicated = []
+    for source, block, target in threads:
+        context.remark(block.terminator, f"skipped on the way from {source}")
+        twin, variables = duplicate_for(function, source, block, block.name, going_to=target)
+        copies.setdefault(source, []).append(twin)
+        duplicated += variables
+    place_blocks(function, after=copies)
+    for block in function.blocks:
+        terminator = block.terminator
+        if terminator.blocks and terminator.args and isinstance(terminator.args[0], Const):
+            jump_instead(block, taken_target(terminator, terminator.args[0]))
+    context.changed(Changed.CFG)
+    remove_unreachable_blocks(context.analyses)
+    rename_into_ssa(context.analyses, duplicated)
+    propagate_copies(function)

@@ -1,0 +1,1 @@
+"""Into SSA form, to conventional SSA form, and out again."""

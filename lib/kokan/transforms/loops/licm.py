@@ -1,0 +1,97 @@
+"""Loop-invariant code motion.
+
+An expression leaves a loop if its operands are defined outside it and nothing in it may write what
+the expression reads. One that can trap leaves only if the first trip is sure to reach it.
+"""
+
+from __future__ import annotations
+
+from kokan.analysis.control.frequency import Frequencies
+from kokan.analysis.control.loops import Loop, Loops
+from kokan.analysis.manager import Changed
+from kokan.analysis.memory.aliases import Aliases
+from kokan.analysis.memory.clobbers import LocationIndex
+from kokan.analysis.values.def_use import DefUse
+from kokan.ir import ops
+from kokan.ir.module import Block, Form, Function, Instr
+from kokan.transforms.declare import Context, function_pass
+from kokan.transforms.loops.safety import LoopSafety
+from kokan.transforms.utils.cfg_edit import insert_preheaders
+
+
+@function_pass("licm", Form.SSA)
+def licm(function: Function, context: Context, *, speculate: bool = True) -> Changed:
+    """Loop-invariant code motion. With speculate=false it moves only what is sure to run."""
+    if not context.get(Loops).outer_first:
+        return Changed.NOTHING
+    changed = insert_preheaders(context.analyses)
+    mover = _Mover(context, speculate)
+    hoisted = sum(mover.hoist_from(loop) for loop in context.get(Loops).inner_first)
+    context.count("hoisted", hoisted)
+    return context.changed(max(changed, Changed.INSTRUCTIONS.when(hoisted)))
+
+
+class _Mover:
+    def __init__(self, context: Context, speculate: bool) -> None:
+        self.context, self.speculate = context, speculate
+        self.aliases, self.home = context.get(Aliases), context.get(DefUse).home
+        self.frequency = context.get(Frequencies).of_block
+        self.safety = LoopSafety(context.analyses)
+        inside = [instr for block in context.get(Loops).innermost for instr in block.instrs]
+        reads = [(i, read) for i in inside if not i.op.computes and (read := self.aliases.reads(i))]
+        self.number = {instr: number for number, (instr, _) in enumerate(reads)}
+        self.readers = LocationIndex((read, 1 << self.number[instr]) for instr, read in reads)
+        self.overwritten: dict[Loop, int] = {}
+
+    def hoist_from(self, loop: Loop) -> int:
+        overwritten = 0
+        for inner in loop.children:
+            overwritten |= self.overwritten.pop(inner)
+        for block in loop.own_blocks:
+            for instr in block.instrs:
+                if instr.op.effect:
+                    overwritten |= self.readers.overlapping(self.aliases.writes(instr))
+        self.overwritten[loop] = overwritten
+        preheader = loop.preheader
+        if preheader is None:
+            return 0
+        before, sure = len(preheader.instrs), self.safety.sure_to_run(loop)
+        for block in loop.own_blocks:
+            staying = []
+            for instr in block.instrs:
+                if self._is_invariant(instr, loop) and self._may_move(instr, block, loop, instr in sure):
+                    self.context.remark(instr, f"moved out of the loop at {loop.header}")
+                    preheader.insert_before_terminator(instr)
+                    self.home[instr.result] = preheader
+                else:
+                    staying.append(instr)
+            block.instrs = staying
+        return len(preheader.instrs) - before
+
+    def _is_invariant(self, instr: Instr, loop: Loop) -> bool:
+        for arg in instr.args:
+            if arg in self.home and self.home[arg] in loop:
+                return False
+        return instr.op is ops.COPY or self.aliases.is_expression(instr)
+
+    def _may_move(self, instr: Instr, block: Block, loop: Loop, sure: bool) -> bool:
+        if instr in self.number and self.overwritten[loop] >> self.number[instr] & 1:
+            obstacle = self._writer(instr, loop) if self.context.wants_remarks else ""
+        elif sure:
+            return True
+        elif self.aliases.can_trap(instr):
+            obstacle = "it can trap, and a test or an effect comes before it"
+        elif self.speculate and self.frequency[block] >= self.frequency[loop.outside_predecessors[0]]:
+            return True
+        else:
+            obstacle = "the loop may seldom compute it"
+        self.context.remark(instr, f"not moved out of its loop: {obstacle}")
+        return False
+
+    def _writer(self, reader: Instr, loop: Loop) -> str:
+        read = self.aliases.reads(reader)
+        for instr in (instr for block in loop.blocks for instr in block.instrs):
+            if read and (written := self.aliases.writes(instr)) and written.overlaps(read):
+                kind = "call" if instr.op is ops.CALL else "store"
+                return f"the {kind} at {self.context.function.locate(instr)} may alias"
+        return "a store may alias"

@@ -1,0 +1,226 @@
+"""Keeps a memory cell in a variable through a loop that stores to it.
+
+The cell is loaded before the loop and stored on each way out. Its address must be invariant, and
+nothing else in the loop may read or write it.
+
+Another thread may own the cell on the runs where the loop does not store to it, and writing the old
+value back would undo that thread's work. So unless a store is sure to run, or the cell is in a private
+slot, a flag says whether the loop has stored, and the ways out test it.
+"""
+
+from __future__ import annotations
+
+from typing import Final, NamedTuple
+
+from kokan.analysis.control.cfg import Edge
+from kokan.analysis.control.frequency import Frequencies
+from kokan.analysis.control.loops import Loop, Loops
+from kokan.analysis.manager import Changed
+from kokan.analysis.memory.aliases import Aliases
+from kokan.analysis.memory.clobbers import LocationIndex
+from kokan.analysis.memory.library import library_name
+from kokan.analysis.values.def_use import DefUse
+from kokan.analysis.values.expressions import Key, key_of, restores_memory, stored_value
+from kokan.ir import ops
+from kokan.ir.builder import Builder
+from kokan.ir.module import Block, Form, Function, Instr, copy
+from kokan.ir.types import I1
+from kokan.ir.values import FALSE, TRUE, Slot, Value, Var
+from kokan.transforms.declare import Context, function_pass
+from kokan.transforms.form.copyprop import propagate_copies
+from kokan.transforms.form.ssa import rename_into_ssa
+from kokan.transforms.loops.safety import LoopSafety
+from kokan.transforms.utils.cfg_edit import insert_preheaders, place_blocks, rename_predecessor, split_edges
+
+# What promotion adds each time that the loop is entered.
+_LOAD_AND_STORE: Final = 2
+_LOAD_BRANCH_AND_STORE: Final = 3
+
+
+class _Cell(NamedTuple):
+    """All that the rewriting needs. It is settled first, since one cell's loads can feed another's stores."""
+
+    loop: Loop
+    loads: list[Instr]
+    stores: dict[Instr, Value]  # each with the value that it leaves in the cell
+    needs_flag: bool
+
+
+class _WriteBack(NamedTuple):
+    store: Instr
+    flag: Var | None
+
+
+@function_pass("promote-cells", Form.SSA)
+def promote_cells(function: Function, context: Context) -> Changed:
+    if not context.get(Loops).outer_first:
+        return Changed.NOTHING
+    changed = insert_preheaders(context.analyses)
+    finder = _CellFinder(context)
+    cells = [cell for loop in context.get(Loops).outer_first if loop.preheader for cell in finder.find(loop)]
+    if not cells:
+        return changed
+    promoter = _Promoter(context)
+    for cell in cells:
+        promoter.promote(cell)
+    promoter.set_flags()
+    promoter.write_back()
+    context.changed(Changed.CFG)
+    rename_into_ssa(context.analyses, promoter.variables)
+    propagate_copies(function)
+    context.count("cells", len(cells))
+    return Changed.CFG
+
+
+class _CellFinder:
+    def __init__(self, context: Context) -> None:
+        self.context, self.def_use = context, context.get(DefUse)
+        self.frequency = context.get(Frequencies).of_block
+        self.taken: set[Instr] = set()  # by the cells of outer loops
+        self.private: dict[Slot, bool] = {}
+
+    def find(self, loop: Loop) -> list[_Cell]:
+        """The cells that can be promoted, and are worth it."""
+        home, entries = self.def_use.home, self.frequency[loop.outside_predecessors[0]]
+        groups: dict[Key, list[Instr]] = {}
+        saved: dict[Key, float] = {}
+        for block in loop.blocks:
+            for instr in block.instrs:
+                if (instr.op.loads or instr.op.stores) and instr not in self.taken:
+                    address = instr.args[0]
+                    if address not in home or home[address] not in loop:
+                        groups.setdefault(key := key_of(instr), []).append(instr)
+                        saved[key] = saved.get(key, 0) + self.frequency[block]
+        candidates = {
+            key: accesses
+            for key, accesses in groups.items()
+            if saved[key] > _LOAD_AND_STORE * entries and any(instr.op.stores for instr in accesses)
+        }
+        if not candidates:
+            return []
+        sure = LoopSafety(self.context.analyses).sure_to_run(loop)
+        cells = []
+        for key in self._touched_by_nothing_else(candidates, loop):
+            cell = self._plan(loop, candidates[key], sure)
+            if cell and (not cell.needs_flag or saved[key] > _LOAD_BRANCH_AND_STORE * entries):
+                cells.append(cell)
+                self.taken.update(candidates[key])
+        return cells
+
+    def _touched_by_nothing_else(self, candidates: dict[Key, list[Instr]], loop: Loop) -> list[Key]:
+        aliases = self.context.get(Aliases)
+        bit = {instr: 1 << n for n, accesses in enumerate(candidates.values()) for instr in accesses}
+        index = LocationIndex((place, bit[i]) for i in bit if (place := aliases.writes(i)))
+        shared = 0
+        for block in loop.blocks:
+            for instr in block.instrs:
+                if instr.op.effect or instr.op.loads:
+                    read, written = aliases.reads(instr), aliases.writes(instr)
+                    shared |= (index.overlapping(read) | index.overlapping(written)) & ~bit.get(instr, 0)
+        return [key for key, accesses in candidates.items() if not shared & bit[accesses[0]]]
+
+    def _plan(self, loop: Loop, accesses: list[Instr], sure: set[Instr]) -> _Cell | None:
+        loads = [instr for instr in accesses if instr.op.loads]
+        stores: dict[Instr, Value] = {}
+        for instr in accesses:
+            if instr.op.stores:
+                value = stored_value(instr, self.def_use.definition)
+                if value is None:
+                    return None
+                stores[instr] = value
+        store = next(iter(stores))
+        if not self.context.get(Aliases).is_dereferenceable(store):
+            if sure.isdisjoint(accesses):
+                return None  # the early load could trap
+            if any(instr.op is ops.STACKRESTORE for block in loop.blocks for instr in block.instrs):
+                return None  # the cell could be gone before the late store
+        needs_flag = sure.isdisjoint(stores) and not (self._is_private(store) and restores_memory(store))
+        return _Cell(loop, loads, stores, needs_flag)
+
+    def _is_private(self, store: Instr) -> bool:
+        place = self.context.get(Aliases).writes(store)
+        if place is None or not isinstance(place.base, Slot):
+            return False
+        if place.base not in self.private:
+            self.private[place.base] = _address_stays_here(place.base, self.def_use.users)
+        return self.private[place.base]
+
+
+def _address_stays_here(slot: Slot, users: dict[Value, list[Instr]]) -> bool:
+    """Stricter than not escaping: a thread that runs this module's own code must not get it either."""
+    addresses: list[Value] = [slot]
+    for address in addresses:
+        for user in users.get(address, ()):
+            if user.op in (ops.PTRADD, ops.COPY) or library_name(user) in ("memset", "memcpy", "memmove"):
+                if user.dest is not None:
+                    addresses.append(user.dest)
+            elif not (user.op.loads or (user.op.stores and user.args[1] is not address)):
+                return False
+    return True
+
+
+class _Promoter:
+    def __init__(self, context: Context) -> None:
+        self.context, self.function = context, context.function
+        self.variables: list[Var] = []
+        self.flag_of: dict[Instr, Var] = {}  # by what used to be a store
+        self.write_backs: dict[Edge, list[_WriteBack]] = {}
+
+    def promote(self, cell: _Cell) -> None:
+        store, preheader = next(iter(cell.stores)), cell.loop.outside_predecessors[0]
+        load_op, type, field, address = key_of(store)
+        name, position = repr(address)[1:], store.position
+        self.context.remark(store, f"moved after the loop at {cell.loop.header}")
+        variable = self.function.new_var(f"{name}.cell", type)
+        self.variables.append(variable)
+        preheader.insert_before_terminator(Instr(load_op, variable, [address], field, (), position))
+        flag = None
+        if cell.needs_flag:
+            flag = self.function.new_var(f"{name}.stored", I1)
+            self.variables.append(flag)
+            preheader.insert_before_terminator(copy(flag, FALSE, position))
+            self.flag_of.update(dict.fromkeys(cell.stores, flag))
+        for edge in cell.loop.exits:
+            late_store = Instr(store.op, None, [address, variable], field, (), position)
+            self.write_backs.setdefault(edge, []).append(_WriteBack(late_store, flag))
+        for instr in cell.loads:
+            instr.become(ops.COPY, [variable])
+        for instr, value in cell.stores.items():
+            instr.dest = variable
+            instr.become(ops.COPY, [value])
+
+    def set_flags(self) -> None:
+        for block in self.function.blocks:
+            instrs = []
+            for instr in block.instrs:
+                instrs.append(instr)
+                if instr in self.flag_of:
+                    instrs.append(copy(self.flag_of[instr], TRUE, instr.position))
+            block.instrs = instrs
+
+    def write_back(self) -> None:
+        middles = split_edges(self.function, self.write_backs)
+        added = {middle: self._fill(middle, self.write_backs[edge]) for edge, middle in middles.items()}
+        place_blocks(self.function, after=added)
+
+    def _fill(self, middle: Block, write_backs: list[_WriteBack]) -> list[Block]:
+        """Puts the stores on a way out of a loop. Returns the blocks that the tests of flags add."""
+        leave = middle.instrs.pop()
+        build = Builder(self.function, middle.instrs)
+        added: list[Block] = []
+        for store, flag in write_backs:
+            if flag is None:
+                build.instrs.append(store)
+                continue
+            write, onward = self.function.new_block("write.back"), self.function.new_block("written")
+            added += [write, onward]
+            build.like(store)
+            build.branch(flag, write, onward)
+            build.instrs = write.instrs
+            build.instrs.append(store)
+            build.jump(onward)
+            build.instrs = onward.instrs
+        build.instrs.append(leave)
+        if added:
+            rename_predecessor(leave.blocks[0], middle, added[-1])
+        return added

@@ -1,0 +1,1 @@
+"""Passes that remove a computation because its value is at hand, or can cheaply be made so."""

@@ -1,0 +1,1 @@
+"""Passes that simplify, delete or move single computations."""
