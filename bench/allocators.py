@@ -11,7 +11,7 @@ import corpus
 import plots
 from harness import in_parallel, mean_ratio, print_table, run_parts
 from kokan import api
-from kokan.codegen.code import Encoding
+from kokan.codegen.code import Encoding, template_of
 from kokan.codegen.compiler import compile_module
 from kokan.codegen.machine.description import limit_registers, load_target, shipped_targets
 from kokan.codegen.machine.target import Register
@@ -19,7 +19,7 @@ from kokan.codegen.options import ALLOCATORS, Options
 from kokan.execution.engines import Invocation
 from kokan.execution.simulator import simulate
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.support.files import Source
 
 WARREN_REGISTERS = ("H", "S", "E", "B", "A1", "A2", "A3", "CP", "TR", "HB", "A4", "TOP", "writing")
@@ -137,7 +137,7 @@ def warren() -> None:
 
 
 def _is_move(instr: Instr) -> bool:
-    return isinstance(instr.attr, Encoding) and instr.attr.template.pattern.op is ops.COPY
+    return isinstance(instr.attr, Encoding) and template_of(instr).pattern.op is ops.COPY
 
 
 def _moves_between_classes(program: corpus.Program) -> list[dict[str, int]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from random import Random
 
 from kokan.ir import ops
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.parser import parse_module
 from kokan.ir.values import Const, Value
 from kokan.pipeline.manager import PassManager

@@ -14,7 +14,9 @@ from collections.abc import Sequence
 from kokan.analysis.manager import Changed
 from kokan.execution.engines import Engine, Invocation, Outcome, run_module
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function, Instr, Module
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module
 from kokan.ir.parser import parse_module
 from kokan.ir.values import Const, Value, Var, const
 from kokan.pipeline.manager import PassManager

@@ -15,7 +15,7 @@ from kokan.analysis.dataflow.demand.solvers import DemandSolver, ExhaustiveSolve
 from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.dataflow.solver import Direction
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 
 
 def reached(start, successors, avoiding=None):

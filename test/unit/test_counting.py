@@ -7,7 +7,7 @@ import pytest
 from kokan.analysis.values.conditions import Conditions
 from kokan.analysis.values.induction import ExitTest, Induction, _must_fail
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.semantics import evaluator
 from kokan.ir.types import I1, Type
 from kokan.ir.values import Var, const

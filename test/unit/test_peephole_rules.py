@@ -7,7 +7,9 @@ import pytest
 from kokan.execution.engines import Invocation, run_module
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Module, Style
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Style
+from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
 from kokan.ir.terms import OPERATIONS
 from kokan.ir.types import I1, I8, I16, I32

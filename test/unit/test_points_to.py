@@ -3,7 +3,7 @@
 import pytest
 
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.types import I8, PTR
 from subjects import Subject, function, straight_line
 

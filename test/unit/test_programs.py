@@ -18,7 +18,7 @@ from kokan import api
 from kokan.codegen.machine.description import load_target
 from kokan.execution.engines import Invocation
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.testing.differential import INTERPRETER, JIT, Engine
 
 SIMULATOR = Engine("interval", load_target("switch"))

@@ -5,7 +5,8 @@ from __future__ import annotations
 from enum import IntEnum
 from typing import Any, ClassVar, Protocol, TypeVar
 
-from kokan.ir.module import Function, Module
+from kokan.ir.functions import Function
+from kokan.ir.module import Module
 
 
 class Changed(IntEnum):

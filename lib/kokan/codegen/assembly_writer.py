@@ -9,8 +9,10 @@ from kokan.codegen.frames import Line, Section
 from kokan.codegen.machine.instruction_set import PLACEHOLDER
 from kokan.codegen.machine.target import Immediate, Leaf, Register, Target
 from kokan.ir import ops
-from kokan.ir.module import Function, Instr, Module, Style
-from kokan.ir.printer import format_global, format_hook, format_record, format_string
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr, Style, format_string
+from kokan.ir.module import Module
+from kokan.ir.printer import format_global, format_hook, format_record
 from kokan.ir.types import Field
 from kokan.ir.values import Trait, const_from_bits
 from kokan.support.files import encode

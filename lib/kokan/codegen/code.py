@@ -8,27 +8,30 @@ operands is one that is never allocated: the stack pointer, or a pinned global.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Final, NamedTuple
+from typing import Final
 
 from kokan.analysis.manager import Analyses
 from kokan.codegen.machine.target import Immediate, Register, RegisterClass, Target, Template
-from kokan.ir.module import Function, Instr
+from kokan.ir.functions import Function
+from kokan.ir.instructions import BackEndAttribute, Instr
 from kokan.ir.ops import Op
 from kokan.ir.signatures import Signature
 from kokan.ir.types import Field, Type
-from kokan.ir.values import Global, Symbol, Value
+from kokan.ir.values import Global, Symbol, Value, Var
 
 MACHINE: Final = Op("machine", properties="private")  # its source registers; attr: the Encoding
-# The globals in `args` must be in memory here. attr: those of them that may then change.
+# The globals in `args` must be in memory here. attr: a Synced.
 SYNC: Final = Op("sync", properties="private")
 
 
-class Encoding(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Encoding(BackEndAttribute):
     template: Template
     constants: dict[str, Immediate | Field]
 
 
-class CallSite(NamedTuple):
+@dataclass(slots=True, eq=False)
+class CallSite(BackEndAttribute):
     """The call's operands go in `registers`. An indirect call's last operand is the callee."""
 
     callee: Symbol | None
@@ -37,6 +40,45 @@ class CallSite(NamedTuple):
     registers: tuple[Register, ...]
     result: Register | None
     clobbers: frozenset[Register]
+
+
+@dataclass(slots=True, eq=False)
+class Returned(BackEndAttribute):
+    """The registers that a return's operands go in."""
+
+    registers: tuple[Register, ...]
+
+
+@dataclass(slots=True, eq=False)
+class Synced(BackEndAttribute):
+    """Those of the globals that may change in memory."""
+
+    changed: tuple[Var, ...]
+
+
+def encoding_of(instr: Instr) -> Encoding:
+    assert isinstance(instr.attr, Encoding)
+    return instr.attr
+
+
+def template_of(instr: Instr) -> Template:
+    assert isinstance(instr.attr, Encoding)
+    return instr.attr.template
+
+
+def site_of(call: Instr) -> CallSite:
+    assert isinstance(call.attr, CallSite)
+    return call.attr
+
+
+def registers_of(instr: Instr) -> tuple[Register, ...]:
+    """Where the convention wants the operands of a call or a return."""
+    return instr.attr.registers if isinstance(instr.attr, CallSite | Returned) else ()
+
+
+def changed_by(sync: Instr) -> tuple[Var, ...]:
+    assert isinstance(sync.attr, Synced)
+    return sync.attr.changed
 
 
 @dataclass

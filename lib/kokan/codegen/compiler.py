@@ -37,7 +37,8 @@ from kokan.codegen.scheduling import schedule
 from kokan.codegen.selection.selector import select_instructions
 from kokan.ir import ops
 from kokan.ir.clone import clone_module
-from kokan.ir.module import Function, Module
+from kokan.ir.functions import Function
+from kokan.ir.module import Module
 from kokan.ir.types import INT_TYPES
 from kokan.ir.values import Trait, Value
 from kokan.runtime.atomics import lower_atomics

@@ -6,11 +6,11 @@ from collections import defaultdict
 
 from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
-from kokan.codegen.code import CallSite, Encoding, MachineFunction
+from kokan.codegen.code import Encoding, MachineFunction, registers_of, site_of, template_of
 from kokan.codegen.machine.target import Register, RegisterClass
 from kokan.codegen.selection.frame_code import FrameCode
 from kokan.ir import ops
-from kokan.ir.module import Instr, copy
+from kokan.ir.instructions import Instr, copy
 from kokan.ir.values import Value, Var
 from kokan.support.graphs import strong_components
 
@@ -35,7 +35,7 @@ def _tie_operands(code: MachineFunction) -> None:
     for block in code.function.blocks:
         output = []
         for instr in block.instrs:
-            tied = instr.attr.template.tied if isinstance(instr.attr, Encoding) else None
+            tied = template_of(instr).tied if isinstance(instr.attr, Encoding) else None
             if tied is None or instr.args[tied] is instr.dest:
                 output.append(instr)
                 continue
@@ -50,15 +50,14 @@ def _tie_operands(code: MachineFunction) -> None:
 
 def _demands(instr: Instr) -> list[Demand]:
     """The classes that each source, and then the result, can be in at no cost."""
-    attr = instr.attr
-    if isinstance(attr, Encoding):
-        leaves = [*attr.template.sources, attr.template.result]
-        operands = zip((*instr.args, instr.dest), leaves, strict=True)
+    if isinstance(instr.attr, Encoding):
+        template = instr.attr.template
+        operands = zip((*instr.args, instr.dest), [*template.sources, template.result], strict=True)
         return [(value, leaf.kind.classes) for value, leaf in operands if value and leaf]
-    registers = (
-        (*attr.registers, attr.result) if isinstance(attr, CallSite) else attr if instr.op is ops.RET else ()
-    )
-    return [(v, (r.kind,)) for v, r in zip((*instr.args, instr.dest), registers, strict=False) if v and r]
+    demands: list[Demand] = [(v, (r.kind,)) for v, r in zip(instr.args, registers_of(instr), strict=False)]
+    if instr.op is ops.CALL and instr.dest and (result := site_of(instr).result):
+        demands.append((instr.dest, (result.kind,)))
+    return demands
 
 
 def _choose_classes(code: MachineFunction, by_use: bool) -> None:
@@ -109,7 +108,7 @@ def _fit_classes(code: MachineFunction, instr: Instr) -> list[Instr]:
     for index, (value, classes) in enumerate(_demands(instr)):
         if code.class_of[value] not in classes:
             assert isinstance(value, Var)
-            tied = instr.attr.template.tied
+            tied = template_of(instr).tied
             if index == len(instr.args) and tied is not None:
                 stand_in = instr.args[tied]
                 assert isinstance(stand_in, Var)

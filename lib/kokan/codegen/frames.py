@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from kokan.codegen.code import Encoding, MachineFunction
+from kokan.codegen.code import Encoding, MachineFunction, encoding_of, site_of, template_of
 from kokan.codegen.machine.target import Area, Immediate, Register
 from kokan.codegen.preparation import STACK_ALIGNMENT
 from kokan.codegen.regalloc.plan import Allocation, Move, Placed, Step
 from kokan.codegen.selection.frame_code import FrameCode
 from kokan.codegen.selection.trees import machine_type
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr, jump
+from kokan.ir.instructions import Block, Instr, jump
 from kokan.ir.values import Value
 
 
@@ -44,7 +44,7 @@ class Frame:
         allocatable = [register for own in code.target.allocatable.values() for register in own]
         callee_saved = code.target.convention.callee_saved
         calls = (step.instr for step in steps if isinstance(step, Placed) and step.instr.op is ops.CALL)
-        changed = set(written).union(*(call.attr.clobbers for call in calls))
+        changed = set(written).union(*(site_of(call).clobbers for call in calls))
         self.saved = [r for r in allocatable if r in changed and r in callee_saved and keeps_convention]
         self.clobbers = frozenset(r for r in allocatable if r in changed and r not in self.saved)
 
@@ -137,9 +137,9 @@ class Frame:
                 name: Immediate(value.number + self.offset[value.origin])
                 if isinstance(value, Immediate) and value.origin in self.offset
                 else value
-                for name, value in instr.attr.constants.items()
+                for name, value in encoding_of(instr).constants.items()
             }
-            instr.attr = Encoding(instr.attr.template, constants)
+            instr.attr = Encoding(template_of(instr), constants)
         return Line(instr, spill, variable)
 
 

@@ -17,7 +17,9 @@ from kokan.codegen.machine.target import Immediate, Target
 from kokan.codegen.selection.frame_code import FrameCode
 from kokan.codegen.selection.trees import machine_type
 from kokan.ir import ops
-from kokan.ir.module import Block, Function, Instr, Module
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module
 from kokan.ir.types import Type
 from kokan.ir.values import Global, Value, Var
 from kokan.runtime import PREFIX

@@ -15,7 +15,7 @@ from kokan.analysis.memory.aliases import Aliases, Location
 from kokan.codegen.machine.target import EXTRACT, INSERT, Target
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.types import I32, Field
 from kokan.ir.values import Value
 from kokan.transforms.memory.lower_fields import extract, insert
@@ -79,7 +79,7 @@ class _Walker:
         return kept | {key: own} if own else kept
 
     def _access(self, instr: Instr, location: Location, word: _Word | None) -> _Word:
-        field, build = instr.attr, Builder(self.function)
+        field, build = instr.field, Builder(self.function)
         build.like(instr)
         self.expansions[instr] = build.instrs
         address = build.offset(instr.args[0], field.offset)

@@ -10,7 +10,8 @@ from kokan.analysis.control.second_returns import calls_returning_twice
 from kokan.analysis.manager import Analyses, Changed
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Function, Instr, copy
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr, copy
 from kokan.ir.types import I8, I64, PTR, Array
 from kokan.ir.values import Global, Relocation, Value, Var, const
 from kokan.runtime.linking import Runtime
@@ -46,7 +47,7 @@ def _search(function: Function, first: Block, switch: Instr) -> list[Block]:
     build, value, (default, *targets) = Builder(function), switch.args[0], switch.blocks
     build.like(switch)
     tests = []
-    pending = [(first, sorted(zip(switch.attr, targets, strict=True), key=lambda case: case[0]))]
+    pending = [(first, sorted(zip(switch.cases, targets, strict=True), key=lambda case: case[0]))]
     while pending:
         block, cases = pending.pop()
         tests.append(block)

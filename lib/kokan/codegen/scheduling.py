@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Final
 
-from kokan.codegen.code import MACHINE, Encoding
+from kokan.codegen.code import MACHINE, Encoding, template_of
 from kokan.codegen.frames import Line
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Value
 
 _WINDOW: Final = 48
@@ -19,8 +19,8 @@ def issue_cycles(instrs: Sequence[Instr]) -> int:
     ready: dict[Value | None, int] = {}
     for instr in instrs:
         now = max([now, *(ready.get(register, 0) for register in instr.args)])
-        ready[instr.dest] = now + instr.attr.template.latency
-        now += instr.attr.template.cost
+        ready[instr.dest] = now + template_of(instr).latency
+        now += template_of(instr).cost
     return now
 
 
@@ -38,7 +38,7 @@ def schedule(lines: list[Line]) -> list[Line]:
 
 
 def _best_order(run: list[Line], closer: Line | None) -> list[Line]:
-    if not any(line.instr.attr.template.latency > line.instr.attr.template.cost for line in run):
+    if not any(template_of(line.instr).latency > template_of(line.instr).cost for line in run):
         return run
     last = [closer.instr] if closer and isinstance(closer.instr.attr, Encoding) else []
     orders = (run, _by_critical_path(run, last))
@@ -48,7 +48,7 @@ def _best_order(run: list[Line], closer: Line | None) -> list[Line]:
 def _delay(first: Line, second: Line) -> int | None:
     """How long after the first starts the second may, or None if they are independent."""
     a, b = first.instr, second.instr
-    one, other = a.attr.template, b.attr.template
+    one, other = template_of(a), template_of(b)
     if a.dest in b.args:
         return int(one.latency)
     if b.dest is not None and (b.dest is a.dest or b.dest in a.args):
@@ -68,7 +68,7 @@ def _by_critical_path(run: list[Line], last: list[Instr]) -> list[Line]:
     height = [0] * count
     for i in reversed(range(count)):
         instr = run[i].instr
-        tail = instr.attr.template.latency if any(instr.dest in closer.args for closer in last) else 0
+        tail = template_of(instr).latency if any(instr.dest in closer.args for closer in last) else 0
         height[i] = max([tail, *(delay + height[j] for j, delay in delays[i].items())])
     waits_for = [sum(i in own for own in delays) for i in range(count)]
     earliest, ready, now, order = [0] * count, [i for i in range(count) if not waits_for[i]], 0, []
@@ -80,6 +80,6 @@ def _by_critical_path(run: list[Line], last: list[Instr]) -> list[Line]:
             earliest[j], waits_for[j] = max(earliest[j], now + delay), waits_for[j] - 1
             if not waits_for[j]:
                 ready.append(j)
-        now += run[chosen].instr.attr.template.cost
+        now += template_of(run[chosen].instr).cost
         order.append(run[chosen])
     return order

@@ -9,7 +9,8 @@ import os
 from collections.abc import Mapping, Sequence
 from functools import cache
 
-from kokan.ir.module import Function, Module
+from kokan.ir.functions import Function
+from kokan.ir.module import Module
 from kokan.runtime.linking import referenced_symbols
 from kokan.support import limits
 from kokan.support.errors import KokanError

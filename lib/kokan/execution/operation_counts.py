@@ -9,7 +9,9 @@ from kokan.analysis.control.profile import FunctionProfile, Profile, fingerprint
 from kokan.execution.meter import Meter
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Function, Instr, Module
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module
 from kokan.transforms.utils.cfg_edit import split_edges
 
 OPERATIONS: Final = ("computations", "loads", "stores", "branches", "jumps", "copies", "calls")

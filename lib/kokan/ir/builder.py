@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import chain, repeat
-from typing import Any
 
 from kokan.ir import ops
-from kokan.ir.module import Block, Function, Instr, Position
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Attribute, Block, Instr, Position
 from kokan.ir.ops import Op
 from kokan.ir.signatures import Signature
 from kokan.ir.types import I1, I64, INT_TYPES, PTR, Type
@@ -42,14 +42,14 @@ class Builder:
         self.position = instr.position
         self.hint = instr.dest.name if instr.dest else "t"
 
-    def do(self, op: Op, *args: Value, attr: Any = None, to: tuple[Block, ...] = ()) -> None:
+    def do(self, op: Op, *args: Value, attr: Attribute = None, to: tuple[Block, ...] = ()) -> None:
         self.instrs.append(Instr(op, None, list(args), attr, to, self.position))
 
-    def assign(self, dest: Var, op: Op, *args: Value, attr: Any = None) -> Var:
+    def assign(self, dest: Var, op: Op, *args: Value, attr: Attribute = None) -> Var:
         self.instrs.append(Instr(op, dest, list(args), attr, (), self.position))
         return dest
 
-    def value(self, op: Op, type: Type, *args: Value, attr: Any = None) -> Var:
+    def value(self, op: Op, type: Type, *args: Value, attr: Attribute = None) -> Var:
         return self.assign(self.function.new_var(self.hint, type), op, *args, attr=attr)
 
     def binary(self, op: Op, a: Value, b: Value | int) -> Var:

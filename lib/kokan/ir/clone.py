@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from kokan.ir.module import Block, Function, Instr, Module
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module
 from kokan.ir.values import Global, Relocation, Symbol, Value
 
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from kokan.ir.clone import retarget_relocations
-from kokan.ir.module import Function, Module, Names
+from kokan.ir.functions import Function, Names
+from kokan.ir.module import Module
 from kokan.ir.values import Global, Symbol, Trait, Value
 from kokan.support.errors import KokanError
 

@@ -8,7 +8,7 @@ from typing import Any, Final
 
 from kokan.ir import ops
 from kokan.ir.atomics import MEANINGLESS, UPDATES, Atomic
-from kokan.ir.module import Style
+from kokan.ir.instructions import Style
 from kokan.ir.ops import Kind, Op
 from kokan.ir.signatures import Signature
 from kokan.ir.types import F32, F64, I1, I32, I64, PTR, Field, Type

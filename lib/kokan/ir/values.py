@@ -6,6 +6,7 @@ from enum import Enum
 from typing import Any, Final, NamedTuple
 
 from kokan.ir import floats
+from kokan.ir.signatures import Signature
 from kokan.ir.types import I1, PTR, Layout, Type
 
 
@@ -126,6 +127,16 @@ class Symbol(Value):
 
     def __repr__(self) -> str:
         return "@" + self.name
+
+
+class Routine(Symbol):
+    """What a call needs to know of a function."""
+
+    __slots__ = ("signature",)
+
+    def __init__(self, name: str, signature: Signature, internal: bool) -> None:
+        super().__init__(name, internal)
+        self.signature = signature
 
 
 class Relocation(NamedTuple):

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function, Instr, Module
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module
 from kokan.ir.types import Field
 from kokan.ir.typing_rules import type_fault
 from kokan.ir.values import Const, Value, Var
@@ -55,7 +57,7 @@ def _check_structure(function: Function) -> dict[Block, set[Block]]:
 
 def _check_terminator(function: Function, instr: Instr) -> None:
     op = instr.op
-    targets = 1 + len(instr.attr) if op is ops.SWITCH else (op is ops.JUMP) + 2 * (op is ops.BRANCH)
+    targets = 1 + len(instr.cases) if op is ops.SWITCH else (op is ops.JUMP) + 2 * (op is ops.BRANCH)
     if len(instr.blocks) != targets:
         raise InvalidIR(function, instr, f"this {op} needs {targets} targets")
     result = function.signature.result
@@ -97,7 +99,7 @@ def _check_operands(function: Function, module: Module) -> None:
                     raise InvalidIR(function, instr, f"{arg} is never defined")
         if instr.op is ops.VA_START and not function.signature.variadic:
             raise InvalidIR(function, instr, "va_start needs a function whose parameters end in '...'")
-        field = instr.attr
+        field = instr.field
         if isinstance(field, Field) and module.records.get(field.record.name) is not field.record:
             raise InvalidIR(function, instr, f"{field.record} is not a record of this module")
 

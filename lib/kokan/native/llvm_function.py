@@ -17,9 +17,10 @@ from kokan.analysis.dataflow.liveness import UsesAndSets
 from kokan.analysis.manager import ModuleAnalyses
 from kokan.ir import floats, ops
 from kokan.ir.atomics import Ordering
-from kokan.ir.module import Block, Form, Function, Instr, Module, Names
+from kokan.ir.functions import Form, Function, Names
+from kokan.ir.instructions import Block, Instr, format_string
+from kokan.ir.module import Module
 from kokan.ir.ops import Kind, Op
-from kokan.ir.printer import format_string
 from kokan.ir.types import F64, I1, I8, PTR, Type
 from kokan.ir.values import Const, Symbol, Trait, Value, Var
 from kokan.native.llvm_calls import (
@@ -242,7 +243,7 @@ class FunctionWriter:
 
     def _ptradd(self, instr: Instr) -> str:
         base, index = map(self._value, instr.args)
-        scale, offset = instr.attr, instr.args[1]
+        scale, offset = instr.scale, instr.args[1]
         if isinstance(instr.args[0], Const):  # to LLVM, no offset from null leads anywhere
             distance = self._emit(f"mul i64 {index}, {scale}")
             return self._address_from(self._emit(f"add i64 {distance}, {instr.args[0].signed}"))
@@ -277,13 +278,13 @@ class FunctionWriter:
         elif instr.op is ops.STORE_ATOMIC:
             access = f"store atomic volatile {operands[0]}, {address}"
         else:
-            access = f"atomicrmw volatile {instr.attr.update} {address}, {operands[0]}"
+            access = f"atomicrmw volatile {instr.atomic.update} {address}, {operands[0]}"
         return self._statement(
-            f"{access} {instr.attr.ordering.value}, align {type.size}", type if instr.dest else None
+            f"{access} {instr.atomic.ordering.value}, align {type.size}", type if instr.dest else None
         )
 
     def _compare_exchange(self, instr: Instr) -> str:
-        ordering = instr.attr.ordering
+        ordering = instr.atomic.ordering
         orderings = f"{ordering.value} {_ON_FAILURE.get(ordering, ordering).value}"
         pair = self._emit(f"cmpxchg volatile {', '.join(map(self._typed, instr.args))} {orderings}")
         return self._emit(f"extractvalue {{ {instr.result.type}, i1 }} {pair}, 0")
@@ -298,7 +299,7 @@ class FunctionWriter:
         return self._emit(f"getelementptr i64, ptr {results}, i64 {index}") if index else results
 
     def _call(self, instr: Instr) -> str | None:
-        signature = instr.attr
+        signature = instr.signature
         callee, *arguments = [(arg.type, self._value(arg)) for arg in instr.args]
         call = f"call {callee_type(signature)} {callee[1]}{marked_list(signature, arguments, dots=False)}"
         if not (types := returned_in_registers(signature)):
@@ -312,7 +313,7 @@ class FunctionWriter:
     def _switch(self, instr: Instr) -> str | None:
         type = instr.args[0].type
         default, *targets = (self.labels[block] for block in instr.blocks)
-        cases = zip(instr.attr, targets, strict=True)
+        cases = zip(instr.cases, targets, strict=True)
         listed = " ".join(f"{type} {type.signed(bits)}, label {target}" for bits, target in cases)
         return self._statement(f"switch {self._typed(instr.args[0])}, label {default} [{listed}]")
 
@@ -344,7 +345,7 @@ _WRITERS: Final[dict[Op, Callable[[FunctionWriter, Instr], str | None]]] = {
     **dict.fromkeys((ops.JUMP, ops.BRANCH), _W._transfer),
     **dict.fromkeys((ops.LOAD_ATOMIC, ops.STORE_ATOMIC, ops.ATOMIC_UPDATE), _W._atomic),
     ops.COMPARE_EXCHANGE: _W._compare_exchange,
-    ops.FENCE: lambda w, i: w._statement(f"fence {i.attr.ordering.value}"),
+    ops.FENCE: lambda w, i: w._statement(f"fence {i.atomic.ordering.value}"),
     ops.BARRIER: _W._barrier,
     ops.VA_START: lambda w, i: w._intrinsic("va_start", None, [w._typed(i.args[0])]),
     ops.RET: _W._return,

@@ -7,8 +7,9 @@ import re
 from kokan.analysis.control.second_returns import may_return_twice
 from kokan.analysis.manager import ModuleAnalyses
 from kokan.ir.clone import clone_module
-from kokan.ir.module import Form, Function, Hook, Module, Moment
-from kokan.ir.printer import format_string
+from kokan.ir.functions import Form, Function, Hook, Moment
+from kokan.ir.instructions import format_string
+from kokan.ir.module import Module
 from kokan.ir.types import I1, PTR, Type
 from kokan.ir.values import Global, Relocation, Symbol, Trait, const_from_bits
 from kokan.native.llvm_calls import llvm_type, marked_list, marked_result

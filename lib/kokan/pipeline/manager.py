@@ -9,7 +9,9 @@ from contextlib import contextmanager
 from functools import partial
 
 from kokan.analysis.manager import Changed, ModuleAnalyses
-from kokan.ir.module import Form, Function, Instr, Module
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Instr
+from kokan.ir.module import Module
 from kokan.ir.verifier import InvalidIR, verify_function
 from kokan.pipeline.spec import Step, parse_pipeline
 from kokan.support.errors import KokanError

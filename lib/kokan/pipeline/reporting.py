@@ -8,7 +8,9 @@ import sys
 import textwrap
 from collections.abc import Sequence
 
-from kokan.ir.module import Function, Instr, Module
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
+from kokan.ir.module import Module
 from kokan.ir.printer import format_function
 from kokan.pipeline.manager import PassManager
 from kokan.pipeline.registry import all_passes, options_of

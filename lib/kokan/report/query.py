@@ -13,10 +13,11 @@ from kokan.analysis.dataflow.demand.problems import Fact
 from kokan.analysis.dataflow.demand.solvers import DemandSolver, Event, Explanation, Views
 from kokan.analysis.dataflow.solver import Direction
 from kokan.analysis.manager import ModuleAnalyses
-from kokan.ir.module import Block, Function, Instr, Module
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr, format_operation
+from kokan.ir.module import Module
 from kokan.ir.parser.bodies import BodyParser
 from kokan.ir.parser.tokens import Cursor
-from kokan.ir.printer import format_operation
 from kokan.ir.values import Value
 from kokan.support.errors import KokanError, SourceError, did_you_mean
 from kokan.support.files import Source

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from kokan.ir import atomics, ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Instr
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
 from kokan.ir.signatures import Signature
 from kokan.ir.types import INT_TYPES, PTR, Type
 from kokan.ir.values import Value
@@ -37,7 +38,7 @@ def _lower(runtime: Runtime, build: Builder, instr: Instr) -> None:
     elif instr.op is ops.COMPARE_EXCHANGE:
         build.assign(instr.result, ops.COPY, _compare_exchange(runtime, build, *instr.args))
     elif instr.op is ops.ATOMIC_UPDATE:
-        updater = _updater(runtime, instr.attr.update, instr.result.type)
+        updater = _updater(runtime, instr.atomic.update, instr.result.type)
         build.assign(instr.result, ops.CALL, updater, *instr.args, attr=updater.signature)
     build.do(ops.BARRIER)
 

@@ -7,7 +7,8 @@ from functools import cache
 
 from kokan.ir import ops
 from kokan.ir.clone import clone_global, copy_definition
-from kokan.ir.module import Function, Module, Names
+from kokan.ir.functions import Function, Names
+from kokan.ir.module import Module
 from kokan.ir.parser import read_module
 from kokan.ir.types import I8, Array
 from kokan.ir.values import Global, Symbol, Value

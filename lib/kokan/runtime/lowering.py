@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Instr, Style
+from kokan.ir.instructions import Instr, Style
 from kokan.ir.types import F32, F64, I1, I32, I64, PTR, Type
 from kokan.ir.values import TRUE, Const, Value, const
 from kokan.runtime.linking import Runtime
@@ -23,7 +23,7 @@ def lower_to_helpers(runtime: Runtime, *, check_divisors: bool = False) -> None:
                     continue
                 if op is ops.UNREACHABLE:
                     build.like(instr)
-                    trap_if(runtime, build, TRUE, instr, decode(instr.attr or b"reached 'unreachable'"))
+                    trap_if(runtime, build, TRUE, instr, decode(instr.reason or b"reached 'unreachable'"))
                 elif check_divisors and op.traps and not _is_nonzero(instr.args[1]):
                     build.like(instr)
                     zero = build.binary(ops.EQ, instr.args[1], 0)
@@ -51,7 +51,7 @@ def helper_kind(type: Type, style: Style) -> str:
 
 
 def _lower_print(runtime: Runtime, build: Builder, instr: Instr) -> None:
-    operands, items = iter(instr.args), instr.attr or (b"",)
+    operands, items = iter(instr.args), instr.items or (b"",)
     for number, item in enumerate(items, 1):
         value: Value
         if isinstance(item, bytes):

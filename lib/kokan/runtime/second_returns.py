@@ -7,7 +7,9 @@ from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Form, Instr, Module
+from kokan.ir.functions import Form
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module
 from kokan.ir.types import I64, Array
 from kokan.ir.values import Var
 from kokan.transforms.form.ssa import rename_into_ssa

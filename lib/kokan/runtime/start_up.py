@@ -6,7 +6,9 @@ from typing import Final
 
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import C_MAIN_PARAMETERS, Function, Module, Moment, Style
+from kokan.ir.functions import C_MAIN_PARAMETERS, Function, Moment
+from kokan.ir.instructions import Style
+from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
 from kokan.ir.types import I32, I64, PTR
 from kokan.ir.values import Value, const

@@ -10,7 +10,8 @@ from typing import Final
 
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Instr
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
 from kokan.ir.signatures import ByValue, Results
 from kokan.ir.types import I8, I32, I64, PTR, VA_LIST, Array, Type
 from kokan.ir.values import Slot, Value, const
@@ -89,7 +90,7 @@ def _pack_tail(runtime: Runtime, build: Builder, call: Instr, callee: Function, 
     for offset, value in header.items():
         build.do(ops.STORE, build.offset(area, offset), value)
     for position, value in enumerate(arguments[count:], count):
-        if isinstance(mark := call.attr.mark(position), ByValue):
+        if isinstance(mark := call.signature.mark(position), ByValue):
             place = build.offset(area, places.on_stack(*mark))
             build.call(runtime.helper("move"), place, value, const(I64, mark.size))
             area.align = max(area.align, mark.align)

@@ -6,7 +6,8 @@ import re
 from typing import Final
 
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Module
+from kokan.ir.functions import Function
+from kokan.ir.module import Module
 from kokan.ir.values import Relocation, Symbol, Trait, Value
 from kokan.runtime.linking import Runtime
 

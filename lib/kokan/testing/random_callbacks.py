@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Final
 
 from kokan.ir import ops
-from kokan.ir.module import Function
+from kokan.ir.functions import Function
 from kokan.ir.types import I32, I64, PTR, Array
 from kokan.ir.values import NULL, Global, Relocation, Value, const
 from kokan.testing.random_probes import Calls, Probe, edge_value

@@ -11,7 +11,8 @@ from typing import Final
 
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Instr
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
 from kokan.ir.ops import Kind, Op
 from kokan.ir.types import F32, F64, I1, I8, I16, I32, I64, INT_TYPES, PTR, Field, Type
 from kokan.ir.values import Global, Value, Var, const

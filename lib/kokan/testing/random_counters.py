@@ -10,7 +10,7 @@ from random import Random
 from typing import Final, NamedTuple
 
 from kokan.ir import ops
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.ops import Kind, Op
 from kokan.ir.semantics import evaluator
 from kokan.ir.types import I1, I8, I16, I32, I64, PTR, Array, Type

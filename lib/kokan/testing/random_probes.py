@@ -14,7 +14,8 @@ from typing import Final, TypeAlias
 
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Module
+from kokan.ir.functions import Function
+from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
 from kokan.ir.types import I32, I64, PTR, Layout, Type
 from kokan.ir.values import Global, Value, Var, const

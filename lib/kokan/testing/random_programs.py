@@ -12,7 +12,9 @@ from typing import Final
 from kokan.analysis.manager import ModuleAnalyses
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Function, Module, Style
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, PrintItem, Style
+from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
 from kokan.ir.types import F64, I1, I8, I16, I32, I64, PTR, Array, Record, Type
 from kokan.ir.values import Global, Relocation, Value, Var, const
@@ -84,7 +86,8 @@ def _add_probes(random: Random, module: Module, count: int) -> Function:
         calls = family(probe)
         probe.build.do(ops.RET, probe.hash)
         results = [build.call(probe.function, *arguments).result for arguments in calls]
-        build.do(ops.PRINT, *results, attr=(probe.function.name.encode(), *[Style.PLAIN] * len(results)))
+        items: list[PrintItem] = [probe.function.name.encode(), *[Style.PLAIN for _ in results]]
+        build.do(ops.PRINT, *results, attr=tuple(items))
     build.do(ops.RET)
     module.functions[driver.name] = driver
     return driver

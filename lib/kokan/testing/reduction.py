@@ -12,7 +12,9 @@ from kokan.analysis.manager import ModuleAnalyses
 from kokan.execution.engines import Invocation
 from kokan.ir import ops
 from kokan.ir.clone import clone_module
-from kokan.ir.module import Block, Form, Function, Instr, Module, Style
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr, Style
+from kokan.ir.module import Module
 from kokan.ir.types import PTR, Field
 from kokan.ir.values import Const, Value, const
 from kokan.ir.verifier import verify_module

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable
 from typing import Any, Final, NamedTuple, TypeVar
 
 from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
-from kokan.ir.module import Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Instr
 
 _Run = TypeVar("_Run", bound=Callable[..., Changed])
 _Describe = TypeVar("_Describe", bound=Callable[[Analyses], Iterable[str]])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import ClassVar, TypeAlias
 
 from kokan.analysis.manager import Analyses, Changed
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.support.graphs import Graph
 
 Edge: TypeAlias = tuple[Block, Block]

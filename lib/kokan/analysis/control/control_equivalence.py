@@ -9,7 +9,7 @@ from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.dominators import Dominators
 from kokan.analysis.control.loops import Loop, Loops
 from kokan.analysis.manager import Analyses, Changed
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.support.graphs import Ancestors, DominatorTree, Graph, reverse_graph
 
 _Node: TypeAlias = Block | Loop | str

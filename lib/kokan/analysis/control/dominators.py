@@ -8,7 +8,7 @@ from typing import ClassVar, Generic, TypeVar
 
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.manager import Analyses, Changed
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.support.graphs import DominatorTree
 
 _Key = TypeVar("_Key")

@@ -7,7 +7,7 @@ from typing import ClassVar, Final
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.loops import Loop, Loops
 from kokan.analysis.manager import Analyses, Changed
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 
 TRIPS: Final = 8.0
 _RAREST, _MOST_FREQUENT = 2.0**-40, 2.0**60

@@ -14,7 +14,7 @@ from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.dataflow.liveness import UsesAndSets
 from kokan.analysis.dataflow.solver import Direction, solve
 from kokan.analysis.manager import Analyses, Changed
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.support.graphs import Graph
 
 

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 from kokan.analysis.control.cfg import Cfg, Edge
 from kokan.analysis.manager import Analyses, Changed
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.support.graphs import UnionFind
 
 

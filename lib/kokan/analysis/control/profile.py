@@ -7,7 +7,8 @@ import json
 from typing import NamedTuple
 
 from kokan.ir import ops
-from kokan.ir.module import Block, Function
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block
 from kokan.support.errors import KokanError
 from kokan.support.files import read_source
 from kokan.support.graphs import depth_first

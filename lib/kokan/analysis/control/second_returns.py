@@ -11,7 +11,8 @@ from collections.abc import Container, Iterator
 from typing import Final
 
 from kokan.ir import ops
-from kokan.ir.module import Block, Function, Instr
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Trait
 
 _IN_THE_C_LIBRARY: Final = frozenset(("setjmp", "_setjmp", "sigsetjmp", "__sigsetjmp", "getcontext", "vfork"))

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.manager import Analyses, Changed
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 
 
 class TreeSubgraphs:

@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.manager import Analyses, Changed
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.values import Var
 
 

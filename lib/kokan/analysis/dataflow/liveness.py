@@ -8,7 +8,7 @@ from typing import ClassVar
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.analysis.manager import Analyses, Changed
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.values import Value, Var
 from kokan.support.bits import bit_set, members
 

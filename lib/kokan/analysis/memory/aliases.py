@@ -18,7 +18,8 @@ from kokan.analysis.manager import Analyses, Changed
 from kokan.analysis.memory.effects import Effects, Summaries
 from kokan.analysis.memory.points_to import ANYTHING, UNKNOWN, MemoryCode, Pointers
 from kokan.ir import ops
-from kokan.ir.module import Form, Instr
+from kokan.ir.functions import Form
+from kokan.ir.instructions import Instr
 from kokan.ir.types import I64, PTR, Type
 from kokan.ir.values import Const, Global, Slot, Value, Var
 
@@ -79,7 +80,11 @@ class Aliases:
         else:
             instrs = _fixed_definitions(function.params, function.instructions())
         # A snapshot, since the pass that asks may be rewriting these instructions.
-        self._steps = {i.dest: (i.op, tuple(i.args), i.attr) for i in instrs if i.op in steps}
+        self._steps = {
+            i.dest: (i.op, tuple(i.args), i.scale if i.op is ops.PTRADD else 0)
+            for i in instrs
+            if i.op in steps
+        }
 
     def effects(self, call: Instr) -> Effects:
         if call not in self._calls:
@@ -103,12 +108,12 @@ class Aliases:
 
     def reads(self, instr: Instr) -> Location | None:
         if instr.op in _READERS:
-            return self._locate(instr.args[0], instr.result.type, instr.attr)
+            return self._locate(instr.args[0], instr.result.type, instr.field_if_any)
         return Location(objects) if instr.op.opaque and (objects := self.effects(instr).reads) else None
 
     def writes(self, instr: Instr) -> Location | None:
         if instr.op in _WRITERS:
-            return self._locate(instr.args[0], instr.args[1].type, instr.attr)
+            return self._locate(instr.args[0], instr.args[1].type, instr.field_if_any)
         return Location(objects) if instr.op.opaque and (objects := self.effects(instr).writes) else None
 
     def is_expression(self, instr: Instr) -> bool:
@@ -141,7 +146,7 @@ class Aliases:
 
     def is_dereferenceable(self, access: Instr) -> bool:
         """Whether the load or store is within a slot or a global, wherever it runs."""
-        location, field = self.reads(access) or self.writes(access), access.attr
+        location, field = self.reads(access) or self.writes(access), access.field_if_any
         if location is None or location.terms or not isinstance(location.base, Slot | Global):
             return False
         start = location.start - (field.shift if field else 0)

@@ -20,7 +20,8 @@ from kokan.analysis.memory.points_to import (
 )
 from kokan.analysis.values.induction import Inductions
 from kokan.ir import ops
-from kokan.ir.module import Function, Instr
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
 from kokan.support.bits import members
 from kokan.support.graphs import strong_components
 

@@ -11,7 +11,8 @@ from enum import Enum, auto
 from typing import Final, NamedTuple
 
 from kokan.ir import ops
-from kokan.ir.module import Function, Instr
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
 from kokan.ir.signatures import Signature
 from kokan.ir.types import PTR, TYPES
 from kokan.ir.values import Global, Trait, Value

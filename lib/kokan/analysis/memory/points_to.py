@@ -22,7 +22,9 @@ from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
 from kokan.analysis.memory.library import Returns, library_function, library_name
 from kokan.ir import ops
-from kokan.ir.module import Function, Instr, Module
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
+from kokan.ir.module import Module
 from kokan.ir.types import PTR
 from kokan.ir.values import Const, Global, Slot, Value, Var
 from kokan.support.bits import members

@@ -7,7 +7,7 @@ from typing import Any, Final
 
 from kokan.analysis.control.dominators import Dominators, Scoped
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.ops import Op
 from kokan.ir.types import I1
 from kokan.ir.values import Const, Value, Var, const, const_from_bits
@@ -51,7 +51,7 @@ class Conditions(Scoped[Any, Any]):
         if terminator.op is ops.BRANCH:
             self._assume(tested, way == 0)
         elif way:
-            self._relate(ops.EQ, tested, const_from_bits(tested.type, terminator.attr[way - 1]))
+            self._relate(ops.EQ, tested, const_from_bits(tested.type, terminator.cases[way - 1]))
 
     def constant(self, value: Value) -> Value:
         """The constant that the value is known to equal, or else the value."""

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import ClassVar
 
 from kokan.analysis.manager import Analyses, Changed
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
 
 

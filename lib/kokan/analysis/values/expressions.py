@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from kokan.analysis.values.known_bits import possible_ones
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.types import I1
 from kokan.ir.values import Const, Value, const
 
@@ -35,7 +35,7 @@ def restores_memory(store: Instr) -> bool:
 
 def stored_value(store: Instr, definition: Mapping[Value, Instr]) -> Value | None:
     """What a load would give straight after the store, if that takes no computing."""
-    value, field = store.args[1], store.attr
+    value, field = store.args[1], store.field_if_any
     if field is None or field.width == value.type.bits:
         return value
     if isinstance(value, Const):

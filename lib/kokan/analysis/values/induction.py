@@ -9,7 +9,7 @@ from kokan.analysis.control.loops import Loop
 from kokan.analysis.manager import Analyses, Changed
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.ops import Op
 from kokan.ir.types import I1
 from kokan.ir.values import Const, Value

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Final
 
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Const, Value
 
 _DEPTH: Final = 4
@@ -35,8 +35,8 @@ def possible_ones(value: Value, definition: Mapping[Value, Instr], depth: int = 
         return _up_to(min(ones(0), ones(1) - (op is ops.UREM and isinstance(last, Const))))
     if op is ops.UDIV:
         return _up_to(ones(0))
-    if op is ops.LOAD_FIELD and not instr.attr.signed:
-        return (1 << int(instr.attr.width)) - 1
+    if op is ops.LOAD_FIELD and not instr.field.signed:
+        return (1 << int(instr.field.width)) - 1
     if op is ops.PHI and len(instr.args) == 2 and depth > 1:
         return possible_ones(instr.args[0], definition, 1) | possible_ones(instr.args[1], definition, 1)
     if isinstance(last, Const) and op in (ops.SHL, ops.LSHR):

@@ -11,7 +11,7 @@ from itertools import pairwise
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.plan import Plan
 from kokan.ir import ops
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.values import Value
 
 

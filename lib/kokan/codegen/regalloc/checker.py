@@ -10,11 +10,11 @@ from typing import NamedTuple, TypeAlias
 
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.dataflow.liveness import Liveness
-from kokan.codegen.code import SYNC, Encoding, MachineFunction
+from kokan.codegen.code import SYNC, Encoding, MachineFunction, changed_by, registers_of, site_of, template_of
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.plan import Allocation, Move, Placed
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
 from kokan.support.errors import KokanError
 
@@ -127,7 +127,7 @@ class Checker:
         if instr.op is SYNC:
             for variable in args:
                 self._require(variable, variable, block)
-            for variable in instr.attr:
+            for variable in changed_by(instr):
                 self._overwrite(variable)
                 self._assign(variable, frozenset([variable]))
         elif instr.op is ops.COPY and dest is not None:
@@ -138,7 +138,7 @@ class Checker:
             self._assign(dest, recipe)
         else:
             self._check_operands(step, original, block)
-            for register in instr.attr.clobbers if instr.op is ops.CALL else filter(None, [step.dest]):
+            for register in site_of(instr).clobbers if instr.op is ops.CALL else filter(None, [step.dest]):
                 self._overwrite(register)
             if dest is not None and step.dest is not None and not isinstance(dest, Register):
                 self._check_register(step.dest, block)
@@ -150,14 +150,14 @@ class Checker:
             if variable is not register:
                 self._require(variable, register, block)
         if isinstance(instr.attr, Encoding):
-            template = instr.attr.template
+            template = template_of(instr)
             pairs = zip((*template.sources, template.result), (*given, step.dest), strict=True)
             fits = all(leaf is None or (r is not None and r.kind in leaf.kind.classes) for leaf, r in pairs)
             fits = fits and (template.tied is None or given[template.tied] is step.dest)
         elif instr.op is ops.CALL:
-            fits = (tuple(given), step.dest) == (instr.attr.registers, instr.attr.result)
+            fits = (tuple(given), step.dest) == (site_of(instr).registers, site_of(instr).result)
         else:
-            fits = tuple(given) == (instr.attr or ())
+            fits = tuple(given) == registers_of(instr)
         if not fits:
             raise self._fail(block, f"the registers {given} do not suit their instruction")
 

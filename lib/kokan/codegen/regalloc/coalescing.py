@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
-from kokan.codegen.code import MACHINE, MachineFunction
+from kokan.codegen.code import MACHINE, MachineFunction, registers_of, template_of
 from kokan.codegen.machine.target import RegisterClass
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.occupancy import Occupancy
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Value, Var
 from kokan.support.graphs import UnionFind
 
@@ -65,11 +65,12 @@ def find_recipes(code: MachineFunction) -> None:
     code.recipes = {
         variable: instr
         for variable, instr in only.items()
-        if instr and instr.op is MACHINE and not instr.attr.template.loads
+        if instr and instr.op is MACHINE and not template_of(instr).loads
         if all(arg is stack_pointer for arg in instr.args)
     }
     for variable, kind in _moves_into_classes(code):
-        if variable in code.recipes and kind not in code.recipes[variable].attr.template.result.kind.classes:
+        result = template_of(code.recipes[variable]).result if variable in code.recipes else None
+        if result and kind not in result.kind.classes:
             del code.recipes[variable]  # it would be made straight in a register that cannot take it
 
 
@@ -78,5 +79,5 @@ def _moves_into_classes(code: MachineFunction) -> Iterator[tuple[Value, Register
         if instr.op is ops.COPY:
             yield instr.args[0], code.class_of[instr.result]
         elif instr.op is ops.CALL or instr.op is ops.RET:
-            registers = instr.attr if instr.op is ops.RET else instr.attr.registers
+            registers = registers_of(instr)
             yield from ((arg, register.kind) for arg, register in zip(instr.args, registers, strict=True))

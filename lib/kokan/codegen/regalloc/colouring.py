@@ -19,7 +19,7 @@ from kokan.codegen.regalloc.lifetimes import Lifetimes, Span
 from kokan.codegen.regalloc.merits import Savings, register_costs
 from kokan.codegen.regalloc.occupancy import Occupancy
 from kokan.codegen.regalloc.plan import Plan
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.values import Value, Var
 from kokan.support.graphs import UnionFind
 

@@ -23,7 +23,7 @@ from kokan.codegen.regalloc.lifetimes import Lifetimes, Span
 from kokan.codegen.regalloc.merits import Savings, register_costs
 from kokan.codegen.regalloc.occupancy import Occupancy
 from kokan.codegen.regalloc.plan import Allocation, Plan
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.values import Value
 
 _MOST_DISPLACED: Final = 12

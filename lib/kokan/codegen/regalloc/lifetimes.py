@@ -17,10 +17,10 @@ from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.control.loops import Loops
 from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
-from kokan.codegen.code import SYNC, CallSite, MachineFunction
+from kokan.codegen.code import SYNC, MachineFunction, changed_by, registers_of, site_of
 from kokan.codegen.machine.target import Register
 from kokan.ir import ops
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.values import Value, Var
 from kokan.support.bits import bit_set, members
 
@@ -73,7 +73,7 @@ class Lifetimes:
         reads, overwrites, holds, forgets = (dict.fromkeys(self.order, 0) for _ in range(4))
         for block in self.order:
             for instr in block.instrs:
-                lost = sum(bit.get(v, 0) for v in instr.attr) if instr.op is SYNC else 0
+                lost = sum(bit.get(v, 0) for v in changed_by(instr)) if instr.op is SYNC else 0
                 read = 0 if instr.op is SYNC else sum({bit.get(v, 0) for v in instr.args})
                 assigned = bit.get(instr.dest, 0) if instr.dest else 0
                 reads[block] |= read & ~overwrites[block]
@@ -112,10 +112,14 @@ class Lifetimes:
                     spans.setdefault(variable, []).append((point, ends.pop(variable)))
             for instr in reversed(block.instrs):
                 point -= 2
-                for value in instr.attr if instr.op is SYNC else (instr.dest,):
-                    if type(value) is Var and (value in ends or value is instr.dest):
-                        spans.setdefault(value, []).append((point + 1, ends.pop(value, point + 2)))
-                for value in () if instr.op is SYNC else instr.args:
+                if instr.op is SYNC:
+                    for lost in changed_by(instr):
+                        if lost in ends:
+                            spans.setdefault(lost, []).append((point + 1, ends.pop(lost)))
+                    continue
+                if type(instr.dest) is Var:
+                    spans.setdefault(instr.dest, []).append((point + 1, ends.pop(instr.dest, point + 2)))
+                for value in instr.args:
                     if type(value) is Var:
                         ends.setdefault(value, point + 1)
             below = self._resident[block]
@@ -143,7 +147,7 @@ class Lifetimes:
     @cached_property
     def _calls(self) -> tuple[list[int], dict[Register, list[float]]]:
         calls = [
-            (self.start[block] + 2 * index + 2, self.frequency[block], instr.attr.clobbers)
+            (self.start[block] + 2 * index + 2, self.frequency[block], site_of(instr).clobbers)
             for block in self.order
             for index, instr in enumerate(block.instrs)
             if instr.op is ops.CALL
@@ -171,12 +175,12 @@ class Lifetimes:
         hints: dict[Value, dict[Value, float]] = {v: {r: 1.0} for v, r in self.code.arrives_in.items()}
         for block in self.order:
             for instr in block.instrs:
-                site: CallSite = instr.attr
+                site = site_of(instr)
                 pairs: Iterable[tuple[Value | None, Value | None]] = ()
                 if instr.op is ops.CALL:
                     pairs = zip((*instr.args, instr.dest), (*site.registers, site.result), strict=True)
                 elif instr.op is ops.RET:
-                    pairs = zip(instr.args, instr.attr, strict=True)
+                    pairs = zip(instr.args, registers_of(instr), strict=True)
                 elif instr.op is ops.COPY and instr.dest is not instr.args[0]:
                     pairs = ((instr.dest, instr.args[0]), (instr.args[0], instr.dest))
                 for variable, partner in pairs:

@@ -19,7 +19,7 @@ from kokan.codegen.regalloc.plan import Placed
 from kokan.codegen.regalloc.ports import carry_out
 from kokan.codegen.regalloc.unlimited import virtual_registers
 from kokan.ir import ops
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.values import Value
 
 

@@ -11,13 +11,13 @@ from bisect import bisect_left
 from collections.abc import Collection, Mapping
 from typing import Final
 
-from kokan.codegen.code import SYNC, CallSite
+from kokan.codegen.code import SYNC, CallSite, changed_by, registers_of, site_of, template_of
 from kokan.codegen.machine.target import Register, RegisterClass
 from kokan.codegen.regalloc.parallel_moves import sequence
 from kokan.codegen.regalloc.plan import Move, Placed, Plan, Step
 from kokan.codegen.regalloc.registers import RegisterFile
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
 
 SAVE_AND_RESTORE: Final = 2.0
@@ -62,8 +62,8 @@ class RegisterManager:
                 self.file.drop(variable)
         self.index, last = len(instrs) - 1, instrs[-1]
         if last.op is ops.RET:
-            self._arrange(dict(zip(last.attr, last.args, strict=True)))
-            return Placed(last, None, last.attr)
+            self._arrange(dict(zip(registers_of(last), last.args, strict=True)))
+            return Placed(last, None, registers_of(last))
         return Placed(last, None, self._load_operands(last))
 
     def _deaths(self) -> list[list[Value]]:
@@ -90,7 +90,7 @@ class RegisterManager:
         register = dest if isinstance(dest, Register) else None
         if dest is not None and register is None:
             file.drop(dest)
-            tied = instr.attr.template.tied
+            tied = template_of(instr).tied
             if tied is None:
                 register = self._take(dest, args)
             else:
@@ -141,12 +141,12 @@ class RegisterManager:
     def _sync(self, instr: Instr) -> None:
         for variable in instr.args:
             self.store(variable)
-        for variable in instr.attr:
+        for variable in changed_by(instr):
             self.file.drop(variable)
         self.output.append(Placed(instr))
 
     def _call(self, instr: Instr, dying: list[Value]) -> None:
-        file, site = self.file, instr.attr
+        file, site = self.file, site_of(instr)
         assert isinstance(site, CallSite)
         if instr.dest is not None and instr.dest not in instr.args:
             file.drop(instr.dest)

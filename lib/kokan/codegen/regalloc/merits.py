@@ -9,7 +9,7 @@ from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.lifetimes import Lifetimes, Span
 from kokan.codegen.regalloc.manager import SAVE_AND_RESTORE
 from kokan.ir import ops
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.values import Value
 
 

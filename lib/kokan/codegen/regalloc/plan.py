@@ -10,7 +10,7 @@ from kokan.analysis.control.loops import Loop
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.occupancy import Occupancy
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
 
 

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 from kokan.analysis.control.cfg import Edge
 from kokan.analysis.control.loops import Loop, Loops
-from kokan.codegen.code import SYNC
+from kokan.codegen.code import SYNC, site_of
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.manager import RegisterManager
 from kokan.codegen.regalloc.plan import Allocation, Move, Plan
 from kokan.codegen.regalloc.registers import RegisterFile
 from kokan.ir import ops
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.values import Value
 
 
@@ -36,7 +36,7 @@ class _LoopEffects:
             if instr.op is SYNC:
                 self.synchronised.update(instr.args)
             elif instr.op is ops.CALL:
-                self.clobbered.update(instr.attr.clobbers)
+                self.clobbered.update(site_of(instr).clobbers)
 
 
 class _Walker:

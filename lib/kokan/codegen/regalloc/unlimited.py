@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.plan import Plan
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.ir.values import Value, Var
 
 

@@ -9,7 +9,7 @@ from kokan.codegen.code import MACHINE, Encoding
 from kokan.codegen.machine.patterns import result_type
 from kokan.codegen.machine.target import Immediate, Leaf, Operand, Pattern, Target, Template
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.ops import Op
 from kokan.ir.types import I64, Field, Type
 from kokan.ir.values import Value, Var

@@ -6,7 +6,7 @@ from kokan.codegen.code import MACHINE, Encoding
 from kokan.codegen.machine.target import Immediate, Register, RegisterClass, Target
 from kokan.codegen.selection.covering import Coverer, Node, Tree
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.types import I64, Type
 from kokan.ir.values import Value, Var
 

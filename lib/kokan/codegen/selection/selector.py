@@ -8,13 +8,14 @@ from itertools import pairwise
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
-from kokan.codegen.code import SYNC, CallSite, MachineFunction
+from kokan.codegen.code import SYNC, CallSite, MachineFunction, Returned, Synced
 from kokan.codegen.global_registers import GlobalVariables
 from kokan.codegen.machine.target import Area, Immediate, Register
 from kokan.codegen.selection.covering import Coverer, Node, Tree, constant_tree
 from kokan.codegen.selection.trees import TreeGrower, machine_type
 from kokan.ir import ops
-from kokan.ir.module import Block, Function, Instr, copy
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr, copy
 from kokan.ir.types import I64
 from kokan.ir.values import Value, Var
 
@@ -97,9 +98,8 @@ class _Selector:
         elif op.terminates:
             results: list[Value] = [self._register_with(value) for value in instr.args]
             self._sync(self.in_registers.cached, [])
-            self.output.append(
-                Instr(ops.RET, None, results, tuple(self.target.result_register(v.type) for v in instr.args))
-            )
+            registers = tuple(self.target.result_register(value.type) for value in instr.args)
+            self.output.append(Instr(ops.RET, None, results, Returned(registers)))
         else:
             node = self.grower.tree(instr)
             self._emit(
@@ -122,7 +122,7 @@ class _Selector:
 
     def _sync(self, variables: list[Var], changed: list[Var]) -> None:
         if variables:
-            self.output.append(Instr(SYNC, None, list(variables), tuple(changed)))
+            self.output.append(Instr(SYNC, None, list(variables), Synced(tuple(changed))))
 
     def _call(self, instr: Instr) -> None:
         target, (callee, *arguments) = self.target, instr.args
@@ -142,9 +142,9 @@ class _Selector:
             passed[target.convention.callee_address] = callee
         args: list[Value] = [self._register_with(value) for value in passed.values()]
         self._sync(*self.in_registers.touched_by(instr))
-        result = target.result_register(instr.attr.result) if instr.attr.result else None
+        result = target.result_register(instr.signature.result) if instr.signature.result else None
         changed = self.clobbers.get(callee, self.caller_saved).union(passed, [result] if result else [])
-        site = CallSite(direct, instr.attr, types, tuple(passed), result, changed)
+        site = CallSite(direct, instr.signature, types, tuple(passed), result, changed)
         self.output.append(Instr(ops.CALL, instr.dest, args, site))
 
     def _parameters(self) -> None:

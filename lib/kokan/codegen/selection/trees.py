@@ -15,7 +15,7 @@ from kokan.analysis.values.def_use import DefUse
 from kokan.codegen.machine.target import EXTRACT, Immediate, Register
 from kokan.codegen.selection.covering import Coverer, Node, Tree, constant_tree
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.ops import Kind
 from kokan.ir.types import I1, I64, PTR, Field, Type
 from kokan.ir.values import Const, Slot, Symbol, Value, Var
@@ -120,7 +120,7 @@ class TreeGrower:
                 op,
                 (machine_type(args[1].type if len(args) > 1 else instr.result.type),),
                 *operands,
-                instr.attr,
+                instr.field,
             )
         inner = operands[0]
         if isinstance(inner, Tree) and op in (ops.ZEXT, ops.SEXT) and inner.op in (ops.LOAD_FIELD, EXTRACT):
@@ -151,7 +151,7 @@ class TreeGrower:
         return Tree(ops.MUL, (type,), node, Immediate(factor))
 
     def _access(self, instr: Instr, depth: int) -> Tree:
-        field, storing = instr.attr, instr.dest is None
+        field, storing = instr.field_if_any, instr.dest is None
         op = instr.op if field else ops.STORE if storing else ops.LOAD
         type = machine_type((instr.dest or instr.args[1]).type)
         rest = [*([self.operand(instr.args[1], depth)] if storing else []), *([field] if field else [])]
@@ -188,8 +188,8 @@ class TreeGrower:
     def _step(self, address: _Address, ptradd: Instr) -> _Address:
         base, index = ptradd.args
         if isinstance(index, Const):
-            return address._replace(base=base, offset=address.offset + index.signed * ptradd.attr)
-        return _Address(base, index, ptradd.attr, address.offset)
+            return address._replace(base=base, offset=address.offset + index.signed * ptradd.scale)
+        return _Address(base, index, ptradd.scale, address.offset)
 
     def _sum(self, address: _Address, depth: int) -> Node:
         """(base + scaled index) + displacement, leaving out what is absent."""

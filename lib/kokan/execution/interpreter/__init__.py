@@ -15,7 +15,9 @@ from kokan.execution.interpreter.jumps import LONG_JUMPS, Jump, Jumps, is_set_ju
 from kokan.execution.interpreter.memory import ADDRESS, Fault, Memory, Storage
 from kokan.execution.interpreter.steps import Frame, Step, make_step
 from kokan.ir import ops
-from kokan.ir.module import Block, Function, Instr, Module
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module
 from kokan.ir.types import PTR
 from kokan.ir.values import Const, Global, Symbol, Value, const
 from kokan.runtime.start_up import ENTRY
@@ -108,8 +110,10 @@ class _Routine:
         code.operand = self._cell(terminator.args[0] if terminator.args else None)
         if terminator.op is ops.BRANCH:
             code.ways, code.otherwise = {1: ways[0]}, ways[1]
+        elif terminator.op is ops.SWITCH:
+            code.ways, code.otherwise = dict(zip(terminator.cases, ways[1:], strict=True)), ways[0]
         elif ways:
-            code.ways, code.otherwise = (dict(zip(terminator.attr or (), ways[1:], strict=True)), ways[0])
+            code.ways, code.otherwise = {}, ways[0]
 
 
 class Interpreter:

@@ -20,7 +20,9 @@ from kokan.execution.host import libc, resolve_imports
 from kokan.execution.interpreter.memory import ADDRESS
 from kokan.ir import floats, ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Instr, Module
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
+from kokan.ir.module import Module
 from kokan.ir.parser import read_module
 from kokan.ir.signatures import Signature
 from kokan.ir.types import I64, PTR, VA_LIST, Array, Type
@@ -49,7 +51,7 @@ class CallShape(NamedTuple):
 
     @classmethod
     def of(cls, call: Instr) -> CallShape:
-        return cls(call.attr, tuple(arg.type for arg in call.args[1:]))
+        return cls(call.signature, tuple(arg.type for arg in call.args[1:]))
 
 
 class Gates:

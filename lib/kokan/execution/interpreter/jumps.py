@@ -10,7 +10,8 @@ from kokan.execution.interpreter.gates import SIGNAL_SET_BYTES, Gates, Unwinding
 from kokan.execution.interpreter.memory import Fault, Memory
 from kokan.execution.interpreter.steps import Frame, Step
 from kokan.ir import ops
-from kokan.ir.module import Function, Instr
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
 
 LONG_JUMPS: Final = ("longjmp", "_longjmp", "siglongjmp", "__longjmp_chk")
 _SET_JUMPS: Final = ("setjmp", "_setjmp", "sigsetjmp", "__sigsetjmp")

@@ -9,7 +9,8 @@ from typing import Any, Final, Protocol, TypeAlias
 from kokan.execution.interpreter.gates import Callee, CallShape
 from kokan.execution.interpreter.memory import ADDRESS, Memory
 from kokan.ir import floats, ops, semantics
-from kokan.ir.module import Function, Instr
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
 from kokan.ir.types import F32, F64, I1, I8, I16, I32, I64, PTR, Type
 
 Frame: TypeAlias = list[Any]
@@ -115,7 +116,7 @@ def _writer(memory: Memory, type: Type) -> Callable[[int, Any], None]:
 
 
 def _field_access(memory: Memory, instr: Instr, dest: int, args: list[int]) -> Step:
-    field = instr.attr
+    field = instr.field
     read, write = _reader(memory, field.word), _writer(memory, field.word)
 
     def load(record: int) -> int:

@@ -10,7 +10,9 @@ from typing import NamedTuple
 from kokan.codegen.machine.description import limit_registers, load_target, pin
 from kokan.codegen.machine.target import Register, Target
 from kokan.execution.simulator.instructions import Decoder, Undecodable
-from kokan.ir.module import Block, Function, Instr, Module, Position, Style
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr, Position, Style
+from kokan.ir.module import Module
 from kokan.ir.parser.declarations import ModuleParser
 from kokan.ir.parser.tokens import Cursor
 from kokan.ir.types import I32, Type

@@ -6,11 +6,12 @@ import re
 from functools import cache
 from typing import Final
 
-from kokan.codegen.code import MACHINE, CallSite, Encoding
+from kokan.codegen.code import MACHINE, CallSite, Encoding, encoding_of
 from kokan.codegen.machine.instruction_set import PLACEHOLDER
 from kokan.codegen.machine.target import Immediate, Leaf, Register, Target, Template
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr, Module, jump
+from kokan.ir.instructions import Block, Instr, jump
+from kokan.ir.module import Module
 from kokan.ir.parser.signatures import parse_parameters, parse_result
 from kokan.ir.parser.tokens import Cursor
 from kokan.ir.signatures import Signature
@@ -93,9 +94,9 @@ class Decoder:
         for leaf in template.leaves:
             text = spelled[leaf.name]
             if leaf.kind.is_field:
-                instr.attr.constants[leaf.name] = _field(text)
+                encoding_of(instr).constants[leaf.name] = _field(text)
             elif leaf.kind.numbers is not None:
-                immediate = instr.attr.constants[leaf.name] = self._immediate(text, leaf)
+                immediate = encoding_of(instr).constants[leaf.name] = self._immediate(text, leaf)
                 in_frame = immediate.origin is None and self.target.stack_pointer in sources
                 if not (in_frame or leaf.kind.takes(immediate)):
                     raise Undecodable(f"{text} is out of range for this instruction")

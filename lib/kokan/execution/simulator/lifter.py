@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from kokan.analysis.control.second_returns import may_return_twice
-from kokan.codegen.code import CallSite, Encoding
+from kokan.codegen.code import CallSite, Encoding, encoding_of, site_of, template_of
 from kokan.codegen.machine.patterns import operand_types, result_type
 from kokan.codegen.machine.target import EXTRACT, INSERT, Immediate, Leaf, Operand, Pattern, Register
 from kokan.codegen.preparation import STACK_ALIGNMENT
@@ -16,7 +16,8 @@ from kokan.execution.simulator.assembler import Program, Routine, Statement
 from kokan.execution.simulator.machine_state import STACK_MARGIN, MachineState, Registers
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Function, Instr, takes_c_arguments
+from kokan.ir.functions import Function, takes_c_arguments
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.signatures import Signature
 from kokan.ir.types import I1, I64, PTR, VA_LIST, Field, Type
 from kokan.ir.values import Symbol, Value, const, const_from_bits
@@ -132,7 +133,7 @@ class _Lifter:
         for instr, _, spill in statements:
             cost["instructions"] += instr.op is not ops.COPY
             if isinstance(instr.attr, Encoding):
-                template = instr.attr.template
+                template = template_of(instr)
                 cost["loads"] += template.loads
                 cost["stores"] += template.stores
                 cost["moves"] += template.pattern.op is ops.COPY and bool(template.sources)
@@ -145,7 +146,7 @@ class _Lifter:
         instr, build, registers = statement.instr, self.build, self.registers
         value = None
         if isinstance(instr.attr, Encoding):
-            value = self._evaluate(instr.attr.template.pattern, I64, instr)
+            value = self._evaluate(template_of(instr).pattern, I64, instr)
         elif instr.op is ops.COPY:
             value = registers.read(instr.args[0], I64)
         if self.trace and instr.op is not ops.COPY:
@@ -158,7 +159,7 @@ class _Lifter:
                 )
                 trap_if(self.runtime, build, overflows, instr, "stack overflow")
         elif instr.op is ops.CALL:
-            self._call(instr, instr.attr)
+            self._call(instr, site_of(instr))
         elif instr.op.terminates:
             registers.flush()
             if value is None:
@@ -168,7 +169,7 @@ class _Lifter:
                 build.enter(onward)
 
     def _grows_stack(self, instr: Instr) -> bool:
-        constants = instr.attr.constants.values() if instr.attr else ()
+        constants = encoding_of(instr).constants.values() if instr.attr else ()
         return not any(isinstance(c, Immediate) and c.number > 0 for c in constants)
 
     def _trace(self, statement: Statement, value: Value | None) -> None:
@@ -202,16 +203,19 @@ class _Lifter:
             registers.write(self.target.result_register(result.type), result)
 
     def _evaluate(self, operand: Operand, type: Type, instr: Instr) -> Value:
-        build, (template, constants) = self.build, instr.attr
+        build, template, constants = self.build, template_of(instr), encoding_of(instr).constants
         if isinstance(operand, int):
             return const_from_bits(type, operand & type.mask)
         if isinstance(operand, Leaf):
             if operand.name not in constants:
                 index = [leaf.name for leaf in template.sources].index(operand.name)
                 return self.registers.read(instr.args[index], type)
-            number, origin = constants[operand.name]
+            immediate = constants[operand.name]
+            assert isinstance(immediate, Immediate)
+            number, origin = immediate
             if origin is None:
                 return const_from_bits(type, number & type.mask)
+            assert isinstance(origin, Symbol)
             self.named.add(origin)
             return build.from_bits(build.to_bits(build.offset(origin, number)), type)
         return self._operation(operand, instr)
@@ -225,7 +229,9 @@ class _Lifter:
         typed = zip(operands, operand_types(op, types), strict=True)
         args = [self._evaluate(operand, type, instr) for operand, type in typed if isinstance(type, Type)]
         last = operands[-1]
-        field = instr.attr.constants[last.name] if isinstance(last, Leaf) and last.kind.is_field else None
+        field = (
+            encoding_of(instr).constants[last.name] if isinstance(last, Leaf) and last.kind.is_field else None
+        )
         if op is ops.COPY or op is ops.BRANCH:
             return args[0]
         if op.loads or op.stores:

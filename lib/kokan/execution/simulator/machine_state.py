@@ -9,7 +9,7 @@ from kokan.codegen.preparation import STACK_ALIGNMENT
 from kokan.execution.simulator.assembler import Program
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function
+from kokan.ir.functions import Function
 from kokan.ir.signatures import Signature
 from kokan.ir.types import I8, I64, PTR, Array, Type
 from kokan.ir.values import Global, Relocation, Value, Var, const

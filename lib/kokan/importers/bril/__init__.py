@@ -8,7 +8,8 @@ from kokan.importers.bril.functions import Program, ir_type, translate_function
 from kokan.importers.bril.syntax import BrilFunction, read_bril
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Module, Names
+from kokan.ir.functions import Function, Names
+from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
 from kokan.support.files import Source
 

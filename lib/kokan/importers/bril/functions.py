@@ -11,7 +11,9 @@ from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.importers.bril.syntax import BrilFunction, BrilInstr, unsupported
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Function, Module, Position, Style
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Position, Style
+from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
 from kokan.ir.types import F64, I1, I32, I64, PTR, Type
 from kokan.ir.values import Value, Var, const

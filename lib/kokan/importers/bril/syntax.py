@@ -10,7 +10,7 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Any, Final
 
-from kokan.ir.module import Position
+from kokan.ir.instructions import Position
 from kokan.support import limits
 from kokan.support.errors import SourceError
 from kokan.support.files import Source

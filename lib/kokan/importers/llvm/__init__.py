@@ -21,7 +21,8 @@ from kokan.importers.llvm.headings import (
 )
 from kokan.importers.llvm.reader import SYMBOL, Reader, Types, Unsupported, plain_name
 from kokan.importers.llvm.refusals import Refusals
-from kokan.ir.module import LOWEST_PRIORITY, Function, Module, Moment, Names, new_alias
+from kokan.ir.functions import LOWEST_PRIORITY, Function, Moment, Names, new_alias
+from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
 from kokan.ir.types import PTR
 from kokan.ir.values import Global, Relocation, Symbol, Trait

@@ -7,7 +7,8 @@ from typing import Final
 from kokan.importers.llvm.values import Values
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Module
+from kokan.ir.functions import Function
+from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
 from kokan.ir.types import I8, I64, INT_TYPES, PTR
 from kokan.ir.values import Const, Value, const

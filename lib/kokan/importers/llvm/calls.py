@@ -19,7 +19,7 @@ from kokan.importers.llvm.intrinsics import HINTS, Call, expand_intrinsic
 from kokan.importers.llvm.operands import Operands
 from kokan.importers.llvm.reader import LlvmType, Reader, Unsupported, parts, plain_name, unquote
 from kokan.ir import ops
-from kokan.ir.module import Function
+from kokan.ir.functions import Function
 from kokan.ir.types import I64, PTR, Array
 from kokan.ir.values import Trait, Value, const
 

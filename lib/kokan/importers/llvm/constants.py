@@ -23,7 +23,8 @@ from kokan.importers.llvm.reader import (
     unquote,
 )
 from kokan.ir import floats, ops
-from kokan.ir.module import Function, Module
+from kokan.ir.functions import Function
+from kokan.ir.module import Module
 from kokan.ir.ops import Op
 from kokan.ir.types import F64, I8, PTR, Array, Layout, Struct, Type
 from kokan.ir.values import Global, Relocation

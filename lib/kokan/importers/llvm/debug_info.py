@@ -6,7 +6,7 @@ import os
 import re
 
 from kokan.importers.llvm.reader import unquote
-from kokan.ir.module import Position
+from kokan.ir.instructions import Position
 
 _ATTACHMENT = re.compile(r"!dbg (![0-9]+)")
 _LOCATION = re.compile(r"DILocation\(line: (\d+)(?:, column: (\d+))?(?:.*inlinedAt: (![0-9]+))?")

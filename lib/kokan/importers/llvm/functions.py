@@ -26,7 +26,9 @@ from kokan.importers.llvm.reader import (
 )
 from kokan.importers.llvm.values import Values
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Instr, Module
+from kokan.ir.functions import Form
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module
 from kokan.ir.types import I1, I8, I64, PTR, Array
 from kokan.ir.values import Const, Value, const
 from kokan.support import limits

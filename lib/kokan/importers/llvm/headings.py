@@ -10,7 +10,7 @@ from collections.abc import Container, Sequence
 from typing import Final, NamedTuple
 
 from kokan.importers.llvm.reader import FLOAT_PAIR, Aggregate, Int, LlvmType, Reader, Repeated, Words, parts
-from kokan.ir.module import Function
+from kokan.ir.functions import Function
 from kokan.ir.signatures import ByValue, Extension, Mark, Results, Signature
 from kokan.ir.types import F64, I64, PTR, Type
 from kokan.ir.values import Value

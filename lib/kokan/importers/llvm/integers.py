@@ -11,7 +11,8 @@ from typing import TypeAlias
 from kokan.importers.llvm.reader import Int, Unsupported
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Module
+from kokan.ir.functions import Function
+from kokan.ir.module import Module
 from kokan.ir.ops import Op
 from kokan.ir.signatures import Signature
 from kokan.ir.types import I64, INT_TYPES, PTR, Array

@@ -7,7 +7,8 @@ from collections.abc import Collection
 from typing import Final
 
 from kokan.importers.llvm.reader import Unsupported
-from kokan.ir.module import LOWEST_PRIORITY, Function, Module, Moment, Names
+from kokan.ir.functions import LOWEST_PRIORITY, Function, Moment, Names
+from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
 from kokan.ir.values import Trait
 

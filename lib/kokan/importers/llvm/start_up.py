@@ -10,7 +10,8 @@ from kokan.importers.llvm.reader import LlvmType, Unsupported
 from kokan.importers.llvm.values import Values
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Hook, Module, Moment, takes_c_arguments
+from kokan.ir.functions import Function, Hook, Moment, takes_c_arguments
+from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
 from kokan.ir.types import I32, PTR
 from kokan.ir.values import Global, Relocation, const

@@ -17,7 +17,8 @@ from kokan.importers.llvm.reader import (
 )
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function, Module
+from kokan.ir.functions import Function
+from kokan.ir.module import Module
 from kokan.ir.ops import Op
 from kokan.ir.signatures import Signature
 from kokan.ir.types import F32, F64, I32, I64, PTR, Type

@@ -7,7 +7,9 @@ from typing import Final, TypeAlias
 
 from kokan.ir import ops
 from kokan.ir.atomics import UPDATES, Atomic, Ordering
-from kokan.ir.module import Block, Function, Instr, Module, Position, PrintItem, Style
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr, Position, PrintItem, Style
+from kokan.ir.module import Module
 from kokan.ir.ops import Kind, Op
 from kokan.ir.parser.data import parse_alignment, parse_field, parse_layout, parse_symbol
 from kokan.ir.parser.signatures import parse_mark, parse_parameters, parse_result

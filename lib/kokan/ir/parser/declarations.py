@@ -6,17 +6,9 @@ import re
 from collections.abc import Callable
 from typing import Final
 
-from kokan.ir.module import (
-    LOWEST_PRIORITY,
-    Form,
-    Function,
-    Hook,
-    Module,
-    Moment,
-    Style,
-    new_alias,
-    takes_c_arguments,
-)
+from kokan.ir.functions import LOWEST_PRIORITY, Form, Function, Hook, Moment, new_alias, takes_c_arguments
+from kokan.ir.instructions import Style
+from kokan.ir.module import Module
 from kokan.ir.parser.bodies import BodyParser, parse_styled_type
 from kokan.ir.parser.data import (
     InitialiserParser,

@@ -13,7 +13,7 @@ from kokan.analysis.control.profile import FunctionProfile
 from kokan.analysis.control.tree_subgraphs import TreeSubgraphs
 from kokan.analysis.dataflow.demand.shortcuts import ShortcutGraph
 from kokan.analysis.manager import Analyses
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 
 MOST_BLOCKS_DRAWN: Final = 400
 _POINTS_PER_INCH, _CHARACTER_WIDTH, _NODE_HEIGHT = 72, 7.3, 34

@@ -7,7 +7,9 @@ from typing import Any, Final
 
 from kokan.analysis.control.profile import FunctionProfile, Profile
 from kokan.analysis.manager import Analyses
-from kokan.ir.module import Block, Function, Instr, Module
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module
 from kokan.pipeline.manager import PassManager
 from kokan.pipeline.spec import Step
 from kokan.report.view.graphs import describe_graph

@@ -7,6 +7,7 @@ from typing import Any
 
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.codegen.assembly_writer import format_line
+from kokan.codegen.code import registers_of
 from kokan.codegen.frames import Line, Section
 from kokan.codegen.machine.target import Register, Target
 from kokan.ir import ops
@@ -31,7 +32,7 @@ def register_chart(sections: list[Section], params: Sequence[Var], target: Targe
         return bit_set(column[value] for value in values if value in column and value is not None)
 
     reads = {
-        n: bits(line.instr.args or (line.instr.attr if line.instr.op is ops.RET else ()))
+        n: bits(line.instr.args or (registers_of(line.instr) if line.instr.op is ops.RET else ()))
         for n, line in enumerate(lines)
     }
     writes = {n: bits([line.instr.dest]) for n, line in enumerate(lines)}

@@ -8,7 +8,8 @@ from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.manager import Changed
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
-from kokan.ir.module import Block, Function
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block
 from kokan.ir.values import Const, Value
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.cfg_edit import (

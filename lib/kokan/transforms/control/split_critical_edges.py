@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from kokan.analysis.manager import Changed
-from kokan.ir.module import Function
+from kokan.ir.functions import Function
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.cfg_edit import split_critical_edges
 

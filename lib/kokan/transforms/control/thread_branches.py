@@ -15,7 +15,8 @@ from kokan.analysis.manager import Changed
 from kokan.analysis.values.conditions import Conditions
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.semantics import fold
 from kokan.ir.types import I1
 from kokan.ir.values import Const, Value, const

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from kokan.analysis.manager import Changed
 from kokan.ir import ops
-from kokan.ir.module import Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Value
 from kokan.support.graphs import strong_components
 from kokan.transforms.declare import Context, function_pass

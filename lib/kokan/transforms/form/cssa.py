@@ -15,7 +15,8 @@ from typing import NamedTuple
 from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.manager import Analyses, Changed
 from kokan.analysis.values.phi_classes import PhiClasses
-from kokan.ir.module import Block, Form, Function, Instr, copy
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr, copy
 from kokan.ir.values import Value, Var
 from kokan.support.bits import bit_set, members
 from kokan.transforms.declare import Context, function_pass, listed, printer

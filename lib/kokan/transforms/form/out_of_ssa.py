@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from kokan.analysis.manager import Analyses, Changed
 from kokan.analysis.values.phi_classes import PhiClasses
-from kokan.ir.module import Form, Function
+from kokan.ir.functions import Form, Function
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.form.cssa import make_conventional
 from kokan.transforms.utils.edit import is_self_copy

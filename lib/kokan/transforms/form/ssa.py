@@ -12,7 +12,8 @@ from kokan.analysis.control.dominators import Dominators, Scoped
 from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.manager import Analyses, Changed
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value, Var, const
 from kokan.transforms.declare import Context, function_pass
 

@@ -11,7 +11,9 @@ from kokan.analysis.manager import Changed
 from kokan.analysis.memory.effects import Summaries
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
-from kokan.ir.module import Form, Function, Instr, Module
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Instr
+from kokan.ir.module import Module
 from kokan.ir.signatures import ByValue, Results
 from kokan.ir.values import Const, Global, Symbol, Value, const
 from kokan.support.graphs import depth_first

@@ -13,7 +13,8 @@ from kokan.analysis.memory.aliases import Aliases
 from kokan.analysis.memory.clobbers import LocationIndex
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.loops.safety import LoopSafety
 from kokan.transforms.utils.cfg_edit import insert_preheaders

@@ -9,7 +9,8 @@ from __future__ import annotations
 from kokan.analysis.control.loops import Loop, Loops
 from kokan.analysis.manager import Changed
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.form.copyprop import propagate_copies
 from kokan.transforms.form.ssa import rename_into_ssa

@@ -8,7 +8,7 @@ from kokan.analysis.control.loops import Loop, Loops
 from kokan.analysis.manager import Analyses
 from kokan.analysis.memory.aliases import Aliases
 from kokan.analysis.values.induction import Inductions
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 
 
 class LoopSafety:

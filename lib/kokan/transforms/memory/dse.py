@@ -11,7 +11,8 @@ from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.analysis.manager import Changed
 from kokan.analysis.memory.aliases import Aliases, Location
 from kokan.analysis.memory.clobbers import LocationIndex
-from kokan.ir.module import Block, Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Slot, Value
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.edit import delete_instructions

@@ -5,7 +5,7 @@ from __future__ import annotations
 from kokan.analysis.manager import Changed
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Function
+from kokan.ir.functions import Function
 from kokan.ir.types import Field, Type
 from kokan.ir.values import Const, Value
 from kokan.transforms.declare import Context, function_pass
@@ -23,7 +23,7 @@ def expand_field_accesses(function: Function) -> int:
     for block in function.blocks:
         build = Builder(function)
         for instr in block.instrs:
-            field = instr.attr
+            field = instr.field
             if not isinstance(field, Field):
                 build.instrs.append(instr)
                 continue

@@ -23,7 +23,8 @@ from kokan.analysis.values.def_use import DefUse
 from kokan.analysis.values.expressions import Key, key_of, restores_memory, stored_value
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Form, Function, Instr, copy
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr, copy
 from kokan.ir.types import I1
 from kokan.ir.values import FALSE, TRUE, Slot, Value, Var
 from kokan.transforms.declare import Context, function_pass

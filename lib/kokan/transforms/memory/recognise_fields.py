@@ -10,7 +10,9 @@ from typing import NamedTuple
 from kokan.analysis.manager import Changed
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function, Instr, Module
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module
 from kokan.ir.ops import Op
 from kokan.ir.types import I1, Field, Record, Type
 from kokan.ir.values import Const, Global, Slot, Value, const

@@ -16,7 +16,8 @@ from kokan.analysis.memory.library import library_name
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Form, Function, Instr, copy
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr, copy
 from kokan.ir.types import I8, INT_TYPES, Field, Record, Type
 from kokan.ir.values import Const, Slot, Value, Var, const_from_bits
 from kokan.transforms.declare import Context, function_pass
@@ -68,17 +69,17 @@ def _trace(slot: Slot, users: dict[Value, list[Instr]]) -> _Uses | None:
         for user in users.get(address, ()):
             op, args = user.op, user.args
             if op is ops.COPY or (op is ops.PTRADD and isinstance(args[1], Const)):
-                step = args[-1].signed * user.attr if isinstance(args[-1], Const) else 0
+                step = args[-1].signed * user.scale if isinstance(args[-1], Const) else 0
                 pending.append((user.result, offset + step))
                 uses.addresses.append(user)
                 continue
             if op.loads or (op.stores and args[1] is not address):
-                field = user.attr
+                field = user.field_if_any
                 type = field.word if field else (user.dest or args[1]).type
                 start, size = offset + (field.offset if field else 0), type.size
                 uses.accesses.append(_Access(start, type, user))
-            elif (size := _block_size(user, users)) is not None:
-                start = offset
+            elif (length := _block_size(user, users)) is not None:
+                start, size = offset, length
                 uses.block_operations.append((offset, user))
             else:
                 return None
@@ -231,7 +232,7 @@ def _rewrite_accesses(function: Function, reached: dict[Instr, tuple[_Cell, _Acc
 
 def _field_within(cell: _Cell, access: _Access) -> Field | None:
     """The bits of the cell that the access touches, unless it touches them all."""
-    own, bits = access.instr.attr, cell.variable.type.bits
+    own, bits = access.instr.field_if_any, cell.variable.type.bits
     if own is None and access.type.bits == bits:
         return None
     word, start = Record("cell", INT_TYPES[bits]), (access.offset - cell.offset) * 8

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from kokan.analysis.manager import Changed
 from kokan.ir import ops
-from kokan.ir.module import Function
+from kokan.ir.functions import Function
 from kokan.transforms.declare import Context, function_pass
 
 
@@ -21,7 +21,7 @@ def dot_cfg(function: Function, context: Context, *, code: bool = True) -> Chang
         terminator = block.terminator
         ways = ["true", "false"] if terminator.op is ops.BRANCH else [""]
         if terminator.op is ops.SWITCH:
-            ways = ["default", *(str(terminator.args[0].type.signed(case)) for case in terminator.attr)]
+            ways = ["default", *(str(terminator.args[0].type.signed(case)) for case in terminator.cases)]
         lines += [
             f'  {node[block]} -> {node[t]} [label="{w}"]'
             for t, w in zip(terminator.blocks, ways, strict=False)

@@ -8,7 +8,7 @@ from kokan.analysis.control.intervals import Intervals
 from kokan.analysis.control.tree_subgraphs import TreeSubgraphs
 from kokan.analysis.dataflow.live_ranges import LiveRanges
 from kokan.analysis.manager import Analyses
-from kokan.ir.module import Form
+from kokan.ir.functions import Form
 from kokan.transforms.declare import listed, printer
 
 

@@ -18,7 +18,8 @@ from kokan.analysis.memory.clobbers import LocationIndex
 from kokan.analysis.values.def_use import DefUse
 from kokan.analysis.values.expressions import Key, key_of, restores_memory, stored_value
 from kokan.ir import ops
-from kokan.ir.module import Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Value
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.edit import Replacements, delete_instructions, only_operand

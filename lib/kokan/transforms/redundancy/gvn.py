@@ -14,7 +14,8 @@ from kokan.analysis.control.dominators import Dominators, Scoped
 from kokan.analysis.manager import Changed
 from kokan.analysis.values.expressions import key_of
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value, Var
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.redundancy.cse import cse

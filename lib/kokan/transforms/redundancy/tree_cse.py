@@ -16,7 +16,8 @@ from kokan.analysis.manager import Changed
 from kokan.analysis.memory.aliases import Aliases, Location
 from kokan.analysis.values.expressions import key_of, stored_value
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function, Instr, copy
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr, copy
 from kokan.ir.values import Value, Var
 from kokan.transforms.declare import Context, function_pass
 

@@ -9,7 +9,8 @@ from kokan.analysis.manager import Changed
 from kokan.analysis.memory.aliases import Aliases
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
-from kokan.ir.module import Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Value
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.edit import delete_instructions

@@ -16,7 +16,8 @@ from kokan.analysis.manager import Changed
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Block, Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.ops import Op
 from kokan.ir.semantics import evaluator
 from kokan.ir.types import PTR
@@ -169,9 +170,9 @@ def _regroup_address(
         ):
             continue
         if inner.op is ops.PTRADD:
-            start, steps = inner.args[0], [(inner.args[1], inner.attr), (index, instr.attr)]
+            start, steps = inner.args[0], [(inner.args[1], inner.scale), (index, instr.scale)]
         elif inner.op is ops.ADD:
-            start, steps = base, [(arg, instr.attr) for arg in inner.args]
+            start, steps = base, [(arg, instr.scale) for arg in inner.args]
         else:
             continue
         first, second = sorted(steps, key=lambda step: ranks.of(step[0], block))

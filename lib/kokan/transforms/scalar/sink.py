@@ -7,7 +7,8 @@ from kokan.analysis.control.dominators import Dominators
 from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.control.loops import Loops
 from kokan.analysis.manager import Changed
-from kokan.ir.module import Block, Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.cfg_edit import rejoin_empty_edges, split_critical_edges

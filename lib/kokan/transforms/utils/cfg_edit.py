@@ -8,7 +8,8 @@ from kokan.analysis.control.cfg import Cfg, Edge
 from kokan.analysis.control.loops import Loops
 from kokan.analysis.manager import Analyses, Changed
 from kokan.ir import ops
-from kokan.ir.module import Block, Form, Function, Instr, jump
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr, jump
 from kokan.ir.values import Const, Var, const
 
 
@@ -33,7 +34,7 @@ def taken_target(terminator: Instr, value: Const) -> Block:
     """Where a branch or a switch goes when its operand is the constant."""
     if terminator.op is ops.BRANCH:
         return terminator.blocks[0 if value.bits else 1]
-    cases = terminator.attr
+    cases = terminator.cases
     return terminator.blocks[cases.index(value.bits) + 1 if value.bits in cases else 0]
 
 

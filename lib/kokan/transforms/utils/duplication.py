@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from kokan.analysis.control.second_returns import returns_twice
 from kokan.analysis.memory.points_to import allocates
-from kokan.ir.module import Block, Function, copy, jump
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, copy, jump
 from kokan.ir.values import Var
 from kokan.transforms.utils.cfg_edit import forget_predecessors, redirect
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Container
 
 from kokan.ir import ops
-from kokan.ir.module import Function, Instr
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Value
 
 

@@ -15,7 +15,7 @@ from kokan.analysis.memory.aliases import Aliases, Location
 from kokan.analysis.memory.clobbers import LocationIndex
 from kokan.analysis.values.expressions import key_of, stored_value
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value, Var
 from kokan.support.bits import members
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from kokan.analysis.dataflow.demand.events import Events, Marks, before
 from kokan.analysis.dataflow.solver import Direction
 from kokan.analysis.values.expressions import key_of
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
 
 

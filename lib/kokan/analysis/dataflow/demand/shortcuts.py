@@ -11,7 +11,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import NamedTuple
 
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.support.graphs import Ancestors, DominatorTree, Graph, UnionFind
 
 

@@ -10,7 +10,7 @@ from kokan.analysis.dataflow.demand.events import BOTTOM
 from kokan.analysis.dataflow.demand.problems import Fact
 from kokan.analysis.dataflow.demand.shortcuts import ShortcutGraph
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.support.graphs import Graph, reverse_graph
 
 _MOST_REWORDINGS: Final = 16

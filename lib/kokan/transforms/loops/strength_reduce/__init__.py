@@ -19,7 +19,8 @@ from kokan.analysis.values.def_use import DefUse
 from kokan.analysis.values.induction import Induction, Inductions
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.module import Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Attribute, Instr
 from kokan.ir.ops import Op
 from kokan.ir.types import I64, PTR, Type
 from kokan.ir.values import Const, Value, Var, const
@@ -162,7 +163,7 @@ class _Reducer:
         self.build.instrs = before
         return step.signed if isinstance(step, Const) else 0
 
-    def _emit(self, op: Op, type: Type, *args: Value, attr: int | None = None) -> Value:
+    def _emit(self, op: Op, type: Type, *args: Value, attr: Attribute = None) -> Value:
         last = args[-1]
         if isinstance(last, Const) and last.bits == (op is ops.MUL) and op in (ops.ADD, ops.SUB, ops.MUL):
             return args[0]
@@ -185,7 +186,7 @@ class _Reducer:
             elif op is ops.SHL:
                 step = self._emit(ops.SHL, type, step, self.build.resize(args[1], type))
             elif op is ops.PTRADD and link.operand == 1:
-                step = self._emit(ops.MUL, type, step, const(type, link.instr.attr))
+                step = self._emit(ops.MUL, type, step, const(type, link.instr.scale))
             elif op is ops.SUB and link.operand == 1:
                 step = self._emit(ops.SUB, type, const(type, 0), step)
         return step

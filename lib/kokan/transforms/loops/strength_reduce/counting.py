@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 from kokan.analysis.values.conditions import Conditions
 from kokan.analysis.values.induction import ExitTest
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Const, Value
 
 Range: TypeAlias = tuple[int, int]  # of signed values, both ends included

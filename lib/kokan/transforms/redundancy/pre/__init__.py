@@ -22,7 +22,7 @@ from typing import Literal, TypeAlias
 from kokan.analysis.control.cfg import Cfg, Edge
 from kokan.analysis.control.profile import Profile, read_profile
 from kokan.analysis.manager import Changed
-from kokan.ir.module import Form, Function
+from kokan.ir.functions import Form, Function
 from kokan.support.errors import UsageError
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.form.copyprop import propagate_copies

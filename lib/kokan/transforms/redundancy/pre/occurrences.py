@@ -15,8 +15,8 @@ from kokan.analysis.memory.aliases import Aliases, Location
 from kokan.analysis.values.def_use import DefUse
 from kokan.analysis.values.expressions import Key, key_of, stored_value
 from kokan.analysis.values.phi_classes import PhiClasses
-from kokan.ir.module import Block, Form, Instr
-from kokan.ir.printer import format_operation
+from kokan.ir.functions import Form
+from kokan.ir.instructions import Block, Instr, format_operation
 from kokan.ir.values import Value, Var
 
 Operand: TypeAlias = "Value | Expression"  # a variable stands for its class

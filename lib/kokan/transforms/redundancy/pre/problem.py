@@ -13,7 +13,7 @@ from kokan.analysis.dataflow.solver import Direction, Solution, gen_kill, solve
 from kokan.analysis.manager import Analyses
 from kokan.analysis.memory.aliases import Aliases
 from kokan.analysis.memory.clobbers import LocationIndex
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value, Var
 from kokan.transforms.redundancy.pre.occurrences import Expression, Occurrences
 

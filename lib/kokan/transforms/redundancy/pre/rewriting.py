@@ -11,7 +11,7 @@ from kokan.analysis.control.dominators import Dominators, Scoped
 from kokan.analysis.dataflow.solver import Direction, Solution, gen_kill, solve
 from kokan.analysis.manager import Changed
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr, copy
+from kokan.ir.instructions import Block, Instr, copy
 from kokan.ir.values import Value, Var
 from kokan.support.bits import members
 from kokan.transforms.declare import Context

@@ -13,7 +13,7 @@ from kokan.analysis.values.def_use import DefUse
 from kokan.analysis.values.expressions import Key, key_of, stored_value
 from kokan.analysis.values.ranks import Ranks
 from kokan.ir import ops
-from kokan.ir.module import Block, Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value, Var
 from kokan.transforms.declare import Context
 from kokan.transforms.redundancy.questions.kinship import Kinship

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from kokan.analysis.manager import Analyses
 from kokan.analysis.values.expressions import Key, key_of
 from kokan.analysis.values.phi_classes import PhiClasses
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Value, Var
 
 

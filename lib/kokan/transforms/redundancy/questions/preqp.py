@@ -11,7 +11,8 @@ from typing import Final, NamedTuple, TypeAlias
 from kokan.analysis.control.control_equivalence import ControlEquivalence
 from kokan.analysis.manager import Changed
 from kokan.analysis.values.expressions import key_of
-from kokan.ir.module import Block, Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.form.copyprop import propagate_copies

@@ -7,8 +7,7 @@ from typing import Final, NamedTuple
 
 from kokan.analysis.control.dominators import Dominators
 from kokan.analysis.values.expressions import Key, key_of
-from kokan.ir.module import Block, Instr
-from kokan.ir.printer import format_operation
+from kokan.ir.instructions import Block, Instr, format_operation
 from kokan.ir.semantics import fold
 from kokan.ir.values import Const, Value
 from kokan.support.graphs import Ancestors

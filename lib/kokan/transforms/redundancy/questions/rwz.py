@@ -24,7 +24,8 @@ from kokan.analysis.manager import Analyses, Changed
 from kokan.analysis.values.expressions import Key, key_of
 from kokan.analysis.values.ranks import Ranks
 from kokan.ir.clone import copy_definition
-from kokan.ir.module import Block, Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.printer import format_function
 from kokan.transforms.declare import Context, function_pass, printer
 from kokan.transforms.form.copyprop import propagate_copies

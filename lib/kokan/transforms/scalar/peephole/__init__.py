@@ -9,7 +9,8 @@ from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.manager import Changed
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
-from kokan.ir.module import Form, Function, Instr
+from kokan.ir.functions import Form, Function
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Const, Value
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.scalar.peephole.matching import Matcher, Rewrite

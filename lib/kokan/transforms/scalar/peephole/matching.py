@@ -9,7 +9,7 @@ from typing import Final, NamedTuple, TypeAlias
 
 from kokan.analysis.values.known_bits import possible_ones
 from kokan.ir import ops
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.ops import Kind, Op
 from kokan.ir.semantics import fold
 from kokan.ir.terms import OPERATIONS, Term, parse_term

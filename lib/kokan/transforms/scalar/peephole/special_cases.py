@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from kokan.ir import ops, semantics
-from kokan.ir.module import Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.types import I64, PTR, Type
 from kokan.ir.values import NULL, TRUE, Const, Global, Slot, Symbol, Value, const, const_from_bits
 
@@ -25,7 +25,7 @@ def known_value(instr: Instr, definition: Mapping[Value, Instr]) -> Value | None
         if len(constants) == len(args):
             return semantics.fold(op, instr.result.type, constants, instr.attr)
     if op is ops.PTRADD:
-        return first if not instr.attr or args[1] is const(I64, 0) else None
+        return first if not instr.scale or args[1] is const(I64, 0) else None
     if op is ops.SELECT:
         return args[1] if args[1] is args[2] else None
     if first.type is PTR and op.compares:
@@ -47,12 +47,12 @@ def known_value(instr: Instr, definition: Mapping[Value, Instr]) -> Value | None
 def _split(address: Value, definition: Mapping[Value, Instr]) -> tuple[Value, int]:
     step = definition.get(address)
     if step and step.op is ops.PTRADD and isinstance(step.args[1], Const):
-        return step.args[0], step.args[1].signed * step.attr
+        return step.args[0], step.args[1].signed * step.scale
     return address, 0
 
 
 def _constant_contents(load: Instr, definition: Mapping[Value, Instr]) -> Value | None:
-    (base, offset), field = _split(load.args[0], definition), load.attr
+    (base, offset), field = _split(load.args[0], definition), load.field
     if not isinstance(base, Global) or not base.is_known_constant:
         return None
     type: Type = field.word if field else load.result.type
@@ -85,9 +85,9 @@ def improve_in_place(instr: Instr, definition: Mapping[Value, Instr]) -> bool:
     elif op is ops.SWITCH and inner.op in (ops.ZEXT, ops.SEXT):
         narrow = inner.args[0].type
         extend = semantics.evaluator(inner.op, narrow, args[0].type)
-        if any(extend(case & narrow.mask) != case for case in instr.attr):
+        if any(extend(case & narrow.mask) != case for case in instr.cases):
             return False
-        instr.become(op, inner.args[:], tuple(case & narrow.mask for case in instr.attr), instr.blocks)
+        instr.become(op, inner.args[:], tuple(case & narrow.mask for case in instr.cases), instr.blocks)
     else:
         return False
     return True
@@ -97,10 +97,10 @@ def _improve_address(instr: Instr, definition: Mapping[Value, Instr]) -> bool:
     base, index = instr.args
     if isinstance(index, Const):
         inner = definition.get(base)
-        offset = index.bits * instr.attr
+        offset = index.bits * instr.scale
         if inner and inner.op is ops.PTRADD and isinstance(inner.args[1], Const):
-            base, offset = inner.args[0], offset + inner.args[1].bits * inner.attr
-        elif instr.attr == 1:
+            base, offset = inner.args[0], offset + inner.args[1].bits * inner.scale
+        elif instr.scale == 1:
             return False
         instr.become(ops.PTRADD, [base, const(I64, offset)], 1)
         return True
@@ -112,7 +112,7 @@ def _improve_address(instr: Instr, definition: Mapping[Value, Instr]) -> bool:
         index, factor = (b, -1) if a is const(I64, 0) else (index, 1)
     elif isinstance(b, Const):
         index, factor = a, b.signed if inner.op is ops.MUL else 1 << b.bits % 64
-    if index is instr.args[1] or abs(factor * instr.attr) >= 1 << 31:
+    if index is instr.args[1] or abs(factor * instr.scale) >= 1 << 31:
         return False
-    instr.become(ops.PTRADD, [base, index], instr.attr * factor)
+    instr.become(ops.PTRADD, [base, index], instr.scale * factor)
     return True

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from kokan.analysis.dataflow.solver import Direction, Solution, solve
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.transforms.redundancy.pre import placement
 from kokan.transforms.redundancy.pre.problem import Placement, RedundancyProblem
 

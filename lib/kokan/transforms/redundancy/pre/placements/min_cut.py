@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Final
 
 from kokan.analysis.control.cfg import Edge
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.support.bits import members
 from kokan.support.flow import latest_minimum_cut
 from kokan.transforms.redundancy.pre import placement

@@ -6,7 +6,7 @@ and may place a computation earlier than it has to.
 
 from __future__ import annotations
 
-from kokan.ir.module import Block
+from kokan.ir.instructions import Block
 from kokan.transforms.redundancy.pre import placement
 from kokan.transforms.redundancy.pre.problem import Placement, RedundancyProblem
 
