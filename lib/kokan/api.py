@@ -74,7 +74,7 @@ def run_passes(module: Module, pipeline: str) -> dict[str, dict[str, float]]:
     """Changes the module as `kokan-opt -p` would, and returns each pass's seconds and counters."""
     manager = PassManager(module)
     manager.run(parse_pipeline(pipeline))
-    return manager.statistics()
+    return manager.statistics.by_pass()
 
 
 def compile(module: Module, target: str = "switch", *, regalloc: str | None = None) -> str:

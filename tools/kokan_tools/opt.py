@@ -46,6 +46,6 @@ def main(
     module = read_module(file)
     manager = reporting.run_watched(module, steps, **watch)
     if stats:
-        reporting.write_statistics(manager, stats)
+        reporting.write_statistics(manager.statistics, stats)
     # Graphs take the place of the IR on standard output, so that they can be piped to dot.
     write_output(output, "".join(manager.documents) or str(module))

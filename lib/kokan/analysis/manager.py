@@ -43,20 +43,22 @@ class Analyses:
         self._cache: dict[type[FunctionAnalysis], Any] = {}
 
     def get(self, kind: type[_OfFunction]) -> _OfFunction:
-        if kind not in self._cache:
-            self._cache[kind] = kind(self)
-        analysis: _OfFunction = self._cache[kind]
+        analysis: _OfFunction | None = self._cache.get(kind)
+        if analysis is None:
+            analysis = self._cache[kind] = kind(self)
         return analysis
 
     def invalidate(self, changed: Changed) -> None:
-        self._cache = {k: v for k, v in self._cache.items() if changed < k.invalidated_by}
+        if changed:
+            self._cache = {k: v for k, v in self._cache.items() if changed < k.invalidated_by}
 
 
 class ModuleAnalyses:
     """The analyses of a module, and of each of its functions.
 
     A module analysis describes what functions do, which no correct pass alters. So it stays valid
-    while a pass works through the functions, and is dropped afterwards only to become sharper.
+    from pass to pass, and is dropped only to become sharper. It learns of the functions' bodies through
+    `gather` alone, since some of them may be in other processes.
     """
 
     def __init__(self, module: Module) -> None:
@@ -75,5 +77,19 @@ class ModuleAnalyses:
         analysis: _OfModule = self._cache[kind]
         return analysis
 
+    def has(self, kind: type[ModuleAnalysis]) -> bool:
+        return kind in self._cache
+
+    def own_functions(self) -> list[Function]:
+        """The definitions whose bodies are in this process."""
+        return self.module.definitions()
+
+    def gather(self, kind: type[_OfFunction]) -> dict[Function, _OfFunction]:
+        """That analysis of every definition, in the module's order."""
+        return {function: self.of(function).get(kind) for function in self.own_functions()}
+
     def invalidate(self) -> None:
+        """Drops the module's analyses, and those of functions that may rest on them."""
         self._cache.clear()
+        for analyses in self._functions.values():
+            analyses.invalidate(Changed.INSTRUCTIONS)

@@ -11,7 +11,8 @@ from typing import Final, NamedTuple
 
 from kokan.analysis.control.tree_subgraphs import TreeSubgraphs
 from kokan.analysis.manager import Analyses, Changed
-from kokan.analysis.memory.aliases import Aliases, Location
+from kokan.analysis.memory.aliases import Aliases
+from kokan.analysis.memory.locations import Location
 from kokan.codegen.machine.target import EXTRACT, INSERT, Target
 from kokan.ir import ops
 from kokan.ir.builder import Builder
@@ -65,16 +66,17 @@ class _Walker:
             return words
         read, written = self.aliases.reads(instr), self.aliases.writes(instr)
         key, own = None, None
-        if isinstance(field := instr.attr, Field) and (place := read or written):
+        if isinstance(field := instr.attr, Field):
+            place = self.aliases.place(instr)
             start = place.start - field.shift
             location = place._replace(start=start, end=start + field.word.bits)
             key = location[1:]
             own = self._access(instr, location, words.pop(key, None))
-            read, written = location, written and location
+            read, written = (location,), (location,) if written else ()
         kept = {
-            other: word._replace(last_store=None) if read and read.overlaps(word.location) else word
+            other: word._replace(last_store=None) if any(map(word.location.overlaps, read)) else word
             for other, word in list(words.items())[-_WORDS_REMEMBERED:]
-            if not (written and written.overlaps(word.location))
+            if not any(map(word.location.overlaps, written))
         }
         return kept | {key: own} if own else kept
 

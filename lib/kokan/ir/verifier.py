@@ -99,7 +99,7 @@ def _check_operands(function: Function, module: Module) -> None:
                     raise InvalidIR(function, instr, f"{arg} is never defined")
         if instr.op is ops.VA_START and not function.signature.variadic:
             raise InvalidIR(function, instr, "va_start needs a function whose parameters end in '...'")
-        field = instr.field
+        field = instr.attr
         if isinstance(field, Field) and module.records.get(field.record.name) is not field.record:
             raise InvalidIR(function, instr, f"{field.record} is not a record of this module")
 

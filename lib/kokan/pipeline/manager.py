@@ -1,24 +1,34 @@
-"""Runs passes: converts between the forms, keeps analyses fresh, counts and times."""
+"""Runs passes: converts between the forms, keeps analyses fresh, counts and times.
+
+A pass over a function depends only on that function and on the module's summaries. So a *stage*, a run
+of such passes with one set of summaries, takes each function through all its passes in turn. That keeps
+one function's analyses in memory at a time, and lets processes share out the functions.
+"""
 
 from __future__ import annotations
 
+import sys
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
+from typing import NamedTuple, TypeAlias
 
 from kokan.analysis.manager import Changed, ModuleAnalyses
+from kokan.analysis.memory.effects import Summaries
 from kokan.ir.functions import Form, Function
 from kokan.ir.instructions import Instr
 from kokan.ir.module import Module
 from kokan.ir.verifier import InvalidIR, verify_function
 from kokan.pipeline.spec import Step, parse_pipeline
+from kokan.pipeline.statistics import Statistics
 from kokan.support.errors import KokanError
+from kokan.support.terminal import paint, progress
 from kokan.transforms.declare import Context, ModuleContext
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
 
-_CONVERSIONS = {Form.SSA: "ssa", Form.NORMAL: "out-of-ssa"}
+_Turn: TypeAlias = tuple[float, int]  # the step and the function, as in a Message
 
 
 class PassFailure(KokanError):
@@ -29,6 +39,16 @@ class PassFailure(KokanError):
         self.step = step
 
 
+class Message(NamedTuple):
+    """Sorted, they read as if each pass had gone through all the functions before the next began."""
+
+    step: float  # a conversion comes half a step before the pass that needs it
+    function: int
+    serial: int
+    text: str
+    is_document: bool  # it takes the place of the IR; the others go to standard error
+
+
 class PassManager:
     """`after_step` hears of each step, conversions included, and the functions that it changed."""
 
@@ -37,74 +57,184 @@ class PassManager:
         module: Module,
         *,
         verify_each: bool = False,
+        remarks: bool = False,
         after_step: Callable[[Step, list[Function]], None] | None = None,
-        on_remark: Callable[[Step, Function, Instr, str], None] | None = None,
     ) -> None:
         self.module = module
         self.analyses = ModuleAnalyses(module)
-        self.verify_each = verify_each
-        self.after_step = after_step
-        self.on_remark = on_remark
-        self.documents: list[str] = []  # what passes wrote to take the place of the IR
-        self.seconds: dict[str, float] = {}
-        self.counters: dict[str, Counter[str]] = {}
+        self.verify_each, self.remarks, self.after_step = verify_each, remarks, after_step
+        self.documents: list[str] = []
+        self.statistics = Statistics()
+        self._messages: list[Message] = []
+        self._steps_done = 0
+        # For each function, the steps that have found nothing to do since it last changed.
+        self._idle: dict[Function, set[str]] = defaultdict(set)
 
     def run(self, steps: Iterable[Step]) -> None:
+        stage: list[Step] = []
+        has_summaries = self.analyses.has(Summaries)
         for step in steps:
-            form = step.declared.form
-            if form is not None and any(f.form is not form for f in self.module.definitions()):
-                self._run_step(parse_pipeline(_CONVERSIONS[form])[0])
-            self._run_step(step)
+            declared = step.declared
+            if declared.whole_module or not declared.is_ours or self.after_step:
+                self._run_stage(stage)
+                self._run_alone(step)
+                stage, has_summaries = [], self.analyses.has(Summaries)
+                continue
+            if step.uses_summaries and not has_summaries:
+                self._run_stage(stage)
+                self._prepare(step)
+                stage, has_summaries = [], True
+            stage.append(step)
+            if declared.outdates_summaries and has_summaries:
+                self._run_stage(stage)
+                self._drop_summaries()
+                stage, has_summaries = [], False
+        self._run_stage(stage)
 
-    def statistics(self) -> dict[str, dict[str, float]]:
-        return {name: {"seconds": s, **self.counters[name]} for name, s in self.seconds.items()}
+    def deliver(self, messages: list[Message]) -> None:
+        for message in sorted(messages):
+            if message.is_document:
+                self.documents.append(message.text)
+            else:
+                print(message.text, file=sys.stderr)
 
-    def _run_step(self, step: Step) -> None:
-        declared, start = step.declared, time.perf_counter()
-        self.counters.setdefault(declared.name, Counter())
-        functions = self.module.definitions()
-        pruned = {f for f in functions if remove_unreachable_blocks(self.analyses.of(f))}
-        outcomes = {}
-        if declared.whole_module:
-            with self._blaming(step, "the module"):
-                context = ModuleContext(self.analyses, partial(self._context, step))
-                outcome = declared.run(self.module, context, **step.options)
-            outcomes = {f: self._settle(step, f, outcome) for f in self.module.definitions()}
-        else:
-            for function in functions:
-                with self._blaming(step, function):
-                    outcome = declared.run(function, self._context(step, function), **step.options)
-                outcomes[function] = self._settle(step, function, outcome)
-        changed = [f for f, outcome in outcomes.items() if outcome or f in pruned]
-        if changed:
-            self.analyses.invalidate()
-        elapsed = time.perf_counter() - start
-        self.seconds[declared.name] = self.seconds.get(declared.name, 0) + elapsed
+    def _run_alone(self, step: Step) -> None:
+        self._prepare(step)
+        changed = self._run_on_module(step) if step.declared.whole_module else self._run_stage([step])
+        if step.declared.outdates_summaries or not step.declared.is_ours:
+            self._drop_summaries()
         if self.after_step:
             self.after_step(step, changed)
 
-    def _context(self, step: Step, function: Function) -> Context:
-        on_remark = partial(self.on_remark, step) if self.on_remark else None
+    def _prepare(self, step: Step) -> None:
+        """Summaries are sharper in SSA form, so they wait for the conversion."""
+        form = step.declared.form
+        if form is not None:
+            conversion = _conversion_to(form)
+            needed = any(function.form is not form for function in self.analyses.own_functions())
+            changed = self._run_stage([conversion], only_if_not_in=form)
+            if needed and self.after_step:
+                self.after_step(conversion, changed)
+        if step.uses_summaries and not self.analyses.has(Summaries):
+            start = time.perf_counter()
+            self._prune()
+            with _blaming(step, "the module"):
+                self.analyses.get(Summaries)
+            self.statistics.record(step.declared.name, self._steps_done, time.perf_counter() - start)
+
+    def _drop_summaries(self) -> None:
+        self.analyses.invalidate()
+        self._idle.clear()
+
+    def _prune(self) -> list[Function]:
+        return [f for f in self.analyses.own_functions() if remove_unreachable_blocks(self.analyses.of(f))]
+
+    def _run_stage(self, steps: list[Step], only_if_not_in: Form | None = None) -> list[Function]:
+        """Returns the functions that changed."""
+        numbers = {function: number for number, function in enumerate(self.module.definitions())}
+        functions = [f for f in self.analyses.own_functions() if steps and f.form is not only_if_not_in]
+        changed = []
+        for n, step in enumerate(steps if only_if_not_in is None else ()):
+            self.statistics.record(step.declared.name, self._steps_done + n, 0)
+        try:
+            for function in progress(functions, "function"):
+                outcomes = [
+                    self._run_on_function(step, function, (self._steps_done + n, numbers[function]))
+                    for n, step in enumerate(steps)
+                ]
+                if any(outcomes):
+                    changed.append(function)
+                if len(steps) > 1:
+                    self.analyses.of(function).invalidate(Changed.CFG)  # only to free the memory
+        finally:
+            self._finish_steps(len(steps))
+        return changed
+
+    def _run_on_function(self, step: Step, function: Function, turn: _Turn) -> Changed:
+        declared, idle, changed = step.declared, self._idle[function], Changed.NOTHING
+        if declared.form is not None and function.form is not declared.form:
+            changed = self._run_on_function(_conversion_to(declared.form), function, (turn[0] - 0.5, turn[1]))
+        if step.text in idle:
+            return changed
+        start = time.perf_counter()
+        pruned = remove_unreachable_blocks(self.analyses.of(function))
+        context = self._context(step, turn, function)
+        with _blaming(step, function):
+            outcome = self._settle(step, function, declared.run(function, context, **step.options))
+        for document in context.documents:
+            self._say(turn, document, is_document=True)
+        if outcome or pruned:
+            idle.clear()
+        elif declared.is_ours and not (context.has_shown or context.documents):
+            idle.add(step.text)
+        self.statistics.record(declared.name, turn[0], time.perf_counter() - start)
+        return max(changed, outcome, Changed.CFG.when(pruned))
+
+    def _run_on_module(self, step: Step) -> list[Function]:
+        start, pruned = time.perf_counter(), self._prune()
+        contexts: list[Context] = []
+
+        def context_of(function: Function) -> Context:
+            contexts.append(self._context(step, (self._steps_done, 0), function))
+            return contexts[-1]
+
+        try:
+            with _blaming(step, "the module"):
+                outcome = step.declared.run(
+                    self.module, ModuleContext(self.analyses, context_of), **step.options
+                )
+        finally:
+            self._finish_steps(1)
+        self.documents += [document for context in contexts for document in context.documents]
+        changed = []
+        for function in self.analyses.own_functions():
+            with _blaming(step, function):
+                if self._settle(step, function, outcome) or function in pruned:
+                    changed.append(function)
+            self.analyses.of(function).invalidate(Changed.INSTRUCTIONS)
+        self._idle.clear()
+        self.statistics.record(step.declared.name, self._steps_done - 1, time.perf_counter() - start)
+        return changed
+
+    def _context(self, step: Step, turn: _Turn, function: Function) -> Context:
+        def remark(function: Function, instr: Instr, message: str) -> None:
+            where, label = function.locate(instr), paint("remark:", "cyan")
+            self._say(turn, f"{where}: {label} '{instr}' {message} [{step.declared.name}]")
+
+        counters = self.statistics.counters[step.declared.name]
         return Context(
-            self.analyses.of(function), self.counters[step.declared.name], on_remark, self.documents
+            self.analyses.of(function), counters, remark if self.remarks else None, partial(self._say, turn)
         )
+
+    def _say(self, turn: _Turn, text: str, is_document: bool = False) -> None:
+        self._messages.append(Message(*turn, len(self._messages), text, is_document))
+
+    def _finish_steps(self, count: int) -> None:
+        self._steps_done += count
+        messages, self._messages = self._messages, []
+        self.deliver(messages)
 
     def _settle(self, step: Step, function: Function, outcome: object) -> Changed:
         # A pass that does not say what it changed may have changed anything.
         changed = outcome if isinstance(outcome, Changed) else Changed.CFG
         self.analyses.of(function).invalidate(changed)
-        if self.verify_each or not step.declared.run.__module__.startswith("kokan."):
-            with self._blaming(step, function):
-                verify_function(function, self.module)
+        if self.verify_each or not step.declared.is_ours:
+            verify_function(function, self.module)
         return changed
 
-    @contextmanager
-    def _blaming(self, step: Step, where: object) -> Iterator[None]:
-        try:
-            yield
-        except InvalidIR as fault:
-            raise PassFailure(step, where, f"it left invalid IR: {fault.reason}") from fault
-        except (KokanError, BrokenPipeError, MemoryError):
-            raise
-        except Exception as error:
-            raise PassFailure(step, where, f"{type(error).__name__}: {error}") from error
+
+@cache
+def _conversion_to(form: Form) -> Step:
+    return parse_pipeline("ssa" if form is Form.SSA else "out-of-ssa")[0]
+
+
+@contextmanager
+def _blaming(step: Step, where: object) -> Iterator[None]:
+    try:
+        yield
+    except InvalidIR as fault:
+        raise PassFailure(step, where, f"it left invalid IR: {fault.reason}") from fault
+    except (KokanError, BrokenPipeError, MemoryError):
+        raise
+    except Exception as error:
+        raise PassFailure(step, where, f"{type(error).__name__}: {error}") from error

@@ -9,14 +9,14 @@ import textwrap
 from collections.abc import Sequence
 
 from kokan.ir.functions import Function
-from kokan.ir.instructions import Instr
 from kokan.ir.module import Module
 from kokan.ir.printer import format_function
 from kokan.pipeline.manager import PassManager
 from kokan.pipeline.registry import all_passes, options_of
 from kokan.pipeline.spec import Step, named_pipelines
+from kokan.pipeline.statistics import Statistics
 from kokan.support.files import write_output
-from kokan.support.terminal import paint, progress, table
+from kokan.support.terminal import paint, table
 
 
 def catalogue() -> str:
@@ -51,24 +51,25 @@ def run_watched(
             for name in before | texts:
                 _show_diff(name, step, before.get(name, []), texts.get(name, []))
 
-    manager = PassManager(
-        module, verify_each=verify_each, after_step=after_step, on_remark=_remark if remarks else None
-    )
-    manager.run(progress(steps, "pass"))
+    watcher = after_step if print_after_all or print_changed else None
+    manager = PassManager(module, verify_each=verify_each, after_step=watcher, remarks=remarks)
+    manager.run(steps)
     if time_passes:
-        write_statistics(manager, "-")
+        write_statistics(manager.statistics, "-")
     return manager
 
 
-def write_statistics(manager: PassManager, path: str) -> None:
+def write_statistics(statistics: Statistics, path: str) -> None:
     if path != "-":
-        write_output(path, json.dumps(manager.statistics(), indent=2) + "\n")
+        write_output(path, json.dumps(statistics.by_pass(), indent=2) + "\n")
         return
-    slowest = sorted(manager.seconds, key=lambda name: -manager.seconds[name])
-    rows = [[name, f"{manager.seconds[name]:.4f}"] for name in slowest]
-    lines = table(["pass", "seconds"], [*rows, ["total", f"{sum(manager.seconds.values()):.4f}"]]).split("\n")
+    slowest = sorted(statistics.seconds, key=lambda name: -statistics.seconds[name])
+    rows = [[name, f"{statistics.seconds[name]:.4f}"] for name in slowest]
+    lines = table(["pass", "seconds"], [*rows, ["total", f"{sum(statistics.seconds.values()):.4f}"]]).split(
+        "\n"
+    )
     for number, name in enumerate(slowest, 1):
-        lines[number] += "".join(f"  {k}={v}" for k, v in manager.counters[name].items() if v)
+        lines[number] += "".join(f"  {k}={v}" for k, v in sorted(statistics.counters[name].items()) if v)
     _say("\n".join(lines))
 
 
@@ -85,7 +86,3 @@ def _show_diff(name: str, step: Step, before: list[str], after: list[str]) -> No
     labels = (f"{name} before {step.text}", f"{name} after {step.text}")
     for line in difflib.unified_diff(before, after, *labels, lineterm=""):
         _say(paint(line, colours[line[0]]) if line[0] in colours else line)
-
-
-def _remark(step: Step, function: Function, instr: Instr, message: str) -> None:
-    _say(f"{function.locate(instr)}: {paint('remark:', 'cyan')} '{instr}' {message} [{step.declared.name}]")

@@ -22,6 +22,11 @@ class Step(NamedTuple):
     options: dict[str, Any]
     text: str
 
+    @property
+    def uses_summaries(self) -> bool:
+        uses = self.declared.uses_summaries
+        return bool(self.options.get(uses, True)) if isinstance(uses, str) else uses
+
 
 def named_pipelines() -> dict[str, str]:
     """The path of each pipeline that ships with Kokan."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, Final, NamedTuple, TypeVar
 
 from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
@@ -23,16 +24,18 @@ class Context:
         analyses: Analyses,
         counters: Counter[str] | None = None,
         on_remark: Callable[[Function, Instr, str], None] | None = None,
-        documents: list[str] | None = None,
+        on_show: Callable[[str], None] | None = None,
     ) -> None:
         self.function = analyses.function
         self.module = analyses.shared.module
         self.analyses = analyses
         self.get = analyses.get
         self.counters = Counter() if counters is None else counters
-        self.documents = [] if documents is None else documents
+        self.documents: list[str] = []  # what takes the place of the IR in the output
+        self.has_shown = False
         self.wants_remarks = on_remark is not None
         self._on_remark = on_remark
+        self._on_show = on_show or partial(print, file=sys.stderr)
 
     def count(self, counter: str, amount: int = 1) -> None:
         self.counters[counter] += amount
@@ -48,7 +51,8 @@ class Context:
         return changed
 
     def show(self, text: str) -> None:
-        print(text, file=sys.stderr)
+        self.has_shown = True
+        self._on_show(text)
 
 
 class Pass(NamedTuple):
@@ -57,24 +61,41 @@ class Pass(NamedTuple):
     run: Callable[..., Changed]  # its keyword-only parameters are the pass's options
     form: Form | None
     whole_module: bool
+    uses_summaries: bool | str = False
+    outdates_summaries: bool = False
+
+    @property
+    def is_ours(self) -> bool:
+        """A plugin's pass may keep state, print, or change more than it says."""
+        return self.run.__module__.startswith("kokan.")
 
 
 PASSES: Final[dict[str, Pass]] = {}
 
 
-def _register(name: str, form: Form | None, whole_module: bool, run: Any) -> None:
+def _register(name: str, form: Form | None, whole_module: bool, run: Any, **traits: Any) -> None:
     text = run.__doc__ or getattr(sys.modules.get(run.__module__), "__doc__", None) or ""
-    PASSES[name] = Pass(name, " ".join(text.split("\n\n")[0].split()), run, form, whole_module)
+    PASSES[name] = Pass(name, " ".join(text.split("\n\n")[0].split()), run, form, whole_module, **traits)
 
 
-def function_pass(name: str, form: Form | None = None) -> Callable[[_Run], _Run]:
+def function_pass(
+    name: str,
+    form: Form | None = None,
+    *,
+    uses_summaries: bool | str = False,
+    outdates_summaries: bool = False,
+) -> Callable[[_Run], _Run]:
     """Registers `run(function, context, *, option: type = default) -> Changed`.
 
     The function arrives in `form`, or in either if that is None, and with no unreachable block.
+    A pass `uses_summaries` if it asks what memory an instruction touches; a string names the option,
+    on by default, that decides. One that `outdates_summaries` makes it worth building them again.
     """
 
     def register(run: _Run) -> _Run:
-        _register(name, form, False, run)
+        _register(
+            name, form, False, run, uses_summaries=uses_summaries, outdates_summaries=outdates_summaries
+        )
         return run
 
     return register

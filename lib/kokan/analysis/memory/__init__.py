@@ -1,6 +1,7 @@
 """What memory an instruction may touch, and which write a read may see.
 
     origins     where each pointer of one function comes from
+    addresses   each pointer as a base, indices and an offset
     survey      all that the module's analyses need to know of one function
     points_to   which objects those pointers may point into, and which objects escape
     effects     what each function reads and writes, its callees included

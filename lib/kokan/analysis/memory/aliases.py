@@ -1,120 +1,74 @@
-"""Whether two accesses can touch the same bits, and what else stops an instruction from moving.
+"""The locations that an instruction reads and writes, and what else stops it from moving.
 
-Two accesses are apart if they are in different objects, or at different offsets from one base.
-Offsets are in bits, so two fields of one word are apart too.
-
-Offsets are compared by the names of variables, which is sound only while those keep their values.
-Every client stops at a definition of the address that it is following, which ensures that.
+The slots and blocks that this activation of a function makes are never those that its parameters point
+to, even if it calls itself. So here each of the function's own objects has a second bit, above those
+of the module, for the instance that this activation made.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, ClassVar, Final, NamedTuple
+from typing import ClassVar, NamedTuple
 
 from kokan.analysis.control.second_returns import calls_returning_twice, returns_twice
 from kokan.analysis.manager import Analyses, Changed
-from kokan.analysis.memory.effects import Effects, Summaries
-from kokan.analysis.memory.points_to import ANYTHING, UNKNOWN, MemoryCode, Pointers
+from kokan.analysis.memory.addresses import Addresses, bits_accessed
+from kokan.analysis.memory.effects import Effects, Footprint, Summaries
+from kokan.analysis.memory.locations import Location
+from kokan.analysis.memory.origins import UNKNOWN_ORIGIN, Local, Origin, Origins, OriginSet
 from kokan.ir import ops
-from kokan.ir.functions import Form
 from kokan.ir.instructions import Instr
-from kokan.ir.types import I64, PTR, Type
-from kokan.ir.values import Const, Global, Slot, Value, Var
-
-_LONGEST_CHAIN: Final = 8
-_READERS: Final = (ops.LOAD, ops.LOAD_FIELD, ops.LOAD_VOLATILE)
-_WRITERS: Final = (ops.STORE, ops.STORE_FIELD, ops.STORE_VOLATILE)
+from kokan.ir.values import Const, Global, Slot, Value
 
 
-class Location(NamedTuple):
-    """Bits `start` to `end` from base + the sum of index * scale. With no base: any of `objects`."""
-
-    objects: int
-    base: Value | None = None
-    terms: frozenset[tuple[Value, int]] = frozenset()
-    start: int = 0
-    end: int = 0
+class CallEffects(NamedTuple):
+    reads: tuple[Location, ...]
+    writes: tuple[Location, ...]
+    observable: bool
+    may_hang: bool
 
     @property
-    def variables(self) -> list[Value]:
-        return [v for v in (self.base, *(index for index, _ in self.terms)) if isinstance(v, Var)]
-
-    @property
-    def stride(self) -> int:
-        """A power of two that divides the indices' part, in bits; 0 if there is no index."""
-        return min(((scale & -scale) * 8 for _, scale in self.terms), default=0)
-
-    def blurred(self) -> Location:
-        return Location(self.objects)
-
-    def overlaps(self, other: Location) -> bool:
-        if not self.objects & other.objects:
-            return False
-        if self.base is None or self.base is not other.base:
-            return True
-        if self.terms == other.terms:
-            return self.start < other.end and other.start < self.end
-        stride = min(s for s in (self.stride, other.stride) if s)
-        gap = (other.start - self.start) % stride
-        return gap < self.end - self.start or stride - gap < other.end - other.start
+    def pure(self) -> bool:
+        """The result depends on the arguments and on memory, and nothing else happens."""
+        return not (self.writes or self.observable)
 
 
 class Aliases:
     invalidated_by: ClassVar[Changed] = Changed.INSTRUCTIONS
 
     def __init__(self, analyses: Analyses) -> None:
-        function = analyses.function
         self.summaries = analyses.shared.get(Summaries)
-        points_to = self.summaries.points_to
-        self._writable = ~points_to.constants
-        self._pointers = Pointers(points_to, function, analyses.get(MemoryCode).on_pointers)
-        self._calls: dict[Instr, Effects] = {}
-        self._locations: dict[tuple[Value, Type, Any], Location] = {}
-        steps = (ops.PTRADD, ops.COPY, ops.ADD)
-        if not analyses.get(MemoryCode).with_effects:
-            instrs = []
-        elif function.form is Form.SSA:
-            instrs = [i for block in function.blocks for i in block.instrs if i.op in steps]
-        else:
-            instrs = _fixed_definitions(function.params, function.instructions())
-        # A snapshot, since the pass that asks may be rewriting these instructions.
-        self._steps = {
-            i.dest: (i.op, tuple(i.args), i.scale if i.op is ops.PTRADD else 0)
-            for i in instrs
-            if i.op in steps
-        }
+        self._function, self._points_to = analyses.function, self.summaries.points_to
+        self._origins, self._addresses = analyses.get(Origins), analyses.get(Addresses)
+        self._writable = ~self._points_to.constants
+        survey = self._points_to.surveys.get(self._function)
+        self._first_local = self._points_to.first_local.get(self._function, 0)
+        self._locals = (1 << len(survey.locals)) - 1 if survey else 0
+        self._objects: dict[OriginSet, int] = {}
+        self._calls: dict[Instr, CallEffects] = {}
+        self._whatever_the_arguments: dict[Effects, CallEffects] = {}
 
-    def effects(self, call: Instr) -> Effects:
-        if call not in self._calls:
-            effects, resolve = self.summaries.of_call(call, self._pointers), self._pointers.resolve
-            reads, writes = resolve(effects.reads), resolve(effects.writes)
-            if effects.may_jump:
-                reads |= self._outlasting_a_jump
-            if returns_twice(call):
-                effects, writes = effects._replace(observable=True), ANYTHING
-            self._calls[call] = effects._replace(reads=reads, writes=writes)
-        return self._calls[call]
+    def place(self, access: Instr) -> Location:
+        """Of a load or a store."""
+        address = access.args[0]
+        start, end = bits_accessed(access)
+        return self._locate(address, self._origins.of(address) or UNKNOWN_ORIGIN, start, end)
 
-    @cached_property
-    def _outlasting_a_jump(self) -> int:
-        """All memory but the function's own slots, and those too if the jump may land here."""
-        function, bits = self._pointers.function, self.summaries.points_to.bits
-        objects = ANYTHING
-        for slot in () if calls_returning_twice(function) else function.slots:
-            objects &= ~bits.get(slot, 0)
-        return objects
+    def reads(self, instr: Instr) -> tuple[Location, ...]:
+        if instr.op.loads or instr.op is ops.LOAD_VOLATILE:
+            return (self.place(instr),)
+        return self.effects(instr).reads if instr.op.opaque else ()
 
-    def reads(self, instr: Instr) -> Location | None:
-        if instr.op in _READERS:
-            return self._locate(instr.args[0], instr.result.type, instr.field_if_any)
-        return Location(objects) if instr.op.opaque and (objects := self.effects(instr).reads) else None
+    def writes(self, instr: Instr) -> tuple[Location, ...]:
+        if instr.op.stores or instr.op is ops.STORE_VOLATILE:
+            return (self.place(instr),)
+        return self.effects(instr).writes if instr.op.opaque else ()
 
-    def writes(self, instr: Instr) -> Location | None:
-        if instr.op in _WRITERS:
-            return self._locate(instr.args[0], instr.args[1].type, instr.field_if_any)
-        return Location(objects) if instr.op.opaque and (objects := self.effects(instr).writes) else None
+    def effects(self, call: Instr) -> CallEffects:
+        effects = self._calls.get(call)
+        if effects is None:
+            effects = self._calls[call] = self._effects(call)
+        return effects
 
     def is_expression(self, instr: Instr) -> bool:
         """Whether a second evaluation, with the same operands and memory, could be left out."""
@@ -146,58 +100,87 @@ class Aliases:
 
     def is_dereferenceable(self, access: Instr) -> bool:
         """Whether the load or store is within a slot or a global, wherever it runs."""
-        location, field = self.reads(access) or self.writes(access), access.field_if_any
-        if location is None or location.terms or not isinstance(location.base, Slot | Global):
+        base, terms, offset = self._addresses.of(access.args[0])
+        if terms or not isinstance(base, Slot | Global):
             return False
-        start = location.start - (field.shift if field else 0)
-        end = start + field.word.bits if field else location.end
-        return start >= 0 and end <= location.base.layout.size * 8
+        field = access.field_if_any
+        start = offset + field.offset if field else offset
+        size = field.word.size if field else (access.dest or access.args[1]).type.size
+        return start >= 0 and start + size <= base.layout.size
 
-    def _locate(self, address: Value, type: Type, field: Any) -> Location:
-        key = (address, type, field)
-        if key not in self._locations:
-            base, terms, offset = self._decompose(address)
-            start = offset * 8 + (field.start if field else 0)
-            objects = self._pointers.resolve(self._pointers.marked(address) or UNKNOWN) or UNKNOWN
-            end = start + (field.width if field else type.size * 8)
-            self._locations[key] = Location(objects & self._writable, base, terms, start, end)
-        return self._locations[key]
+    def _locate(self, address: Value, origins: OriginSet, start: int, end: int) -> Location:
+        base, terms, offset = self._addresses.of(address)
+        objects = self._objects_of(origins) & self._writable
+        return Location(objects, base, terms, offset * 8 + start, offset * 8 + end)
 
-    def _decompose(self, address: Value) -> tuple[Value, frozenset[tuple[Value, int]], int]:
-        scales: dict[Value, int] = {}
-        offset = 0
-        for _ in range(_LONGEST_CHAIN):
-            if address not in self._steps:
-                break
-            op, args, scale = self._steps[address]
-            address = args[0]
-            if op is ops.PTRADD:
-                index = args[1]
-                step = self._steps.get(index) if isinstance(index, Var) else None
-                if step and step[0] is ops.ADD and isinstance(step[1][1], Const):
-                    index, offset = step[1][0], offset + step[1][1].bits * scale
-                if isinstance(index, Const):
-                    offset += index.bits * scale
-                else:
-                    scales[index] = (scales.get(index, 0) + scale) & I64.mask
-        return (address, frozenset(term for term in scales.items() if term[1]), I64.signed(offset & I64.mask))
+    def _objects_of(self, origins: OriginSet) -> int:
+        objects = self._objects.get(origins)
+        if objects is None:
+            objects = 0
+            for origin in origins:
+                objects |= self._objects_from(origin)
+            if origins and not objects:  # no call passes an object, so the function is dead or traps
+                objects = self._objects_of(UNKNOWN_ORIGIN)
+            self._objects[origins] = objects
+        return objects
 
+    def _objects_from(self, origin: Origin) -> int:
+        points_to, (root, loads) = self._points_to, origin
+        objects = points_to.spell_out(points_to.objects([origin], self._function))
+        if not loads and isinstance(root, int):
+            return objects
+        if not loads and isinstance(root, Local) and root in points_to.bit:
+            return self._own_instances(objects)
+        return objects | self._own_instances(objects)
 
-def _fixed_definitions(params: list[Var], instrs: Iterable[Instr]) -> list[Instr]:
-    """In normal form: the only assignments of their variables, from values that never change."""
-    only: dict[Value | None, Instr | None] = dict.fromkeys(params)
-    reassigned = set()
-    for instr in instrs:
-        if instr.dest in only:
-            reassigned.add(instr.dest)
-        only[instr.dest] = instr
-    fixed = {param for param in params if param not in reassigned}
-    return [
-        instr
-        for variable, instr in only.items()
-        if instr is not None
-        and variable not in reassigned
-        and instr.dest is not None
-        and instr.dest.type is PTR
-        and all(arg in fixed or not isinstance(arg, Var) for arg in instr.args)
-    ]
+    def _own_instances(self, objects: int) -> int:
+        return (objects >> self._first_local & self._locals) << self._points_to.count
+
+    def _effects(self, call: Instr) -> CallEffects:
+        summary = self.summaries.of_call(call)
+        effects = self._whatever_the_arguments.get(summary)
+        if effects is None:
+            effects = self._fill_in(summary, call)
+            if not any(own.parameters or own.parts for own in (summary.reads, summary.writes)):
+                self._whatever_the_arguments[summary] = effects
+        if self.summaries.has_second_returns and returns_twice(call):
+            return effects._replace(writes=(Location(self._everything),), observable=True)
+        return effects
+
+    def _fill_in(self, summary: Effects, call: Instr) -> CallEffects:
+        may_jump = summary.runs_unknown_code and self.summaries.has_second_returns
+        reads = self._footprint_at(call, summary.reads, self._outlasting_a_jump if may_jump else 0)
+        changeable = tuple([read for read in reads if read.objects & self._writable])
+        writes = self._footprint_at(call, summary.writes, 0)
+        return CallEffects(changeable, tuple(writes), summary.observable, summary.may_hang)
+
+    def _footprint_at(self, call: Instr, footprint: Footprint, objects: int) -> list[Location]:
+        origins, arguments = self._origins, call.args[1:]
+        objects |= footprint.objects | self._own_instances(footprint.objects)
+        for position in footprint.parameters:
+            objects |= self._objects_of(origins.of(arguments[position]))
+        locations = [Location(objects)] if objects else []
+        for anchor, start, end in footprint.parts:
+            address = anchor if isinstance(anchor, Global) else arguments[anchor]
+            part = self._locate(address, origins.of(address), start, end)
+            if part.objects & ~objects:
+                locations.append(part)
+        return locations
+
+    @cached_property
+    def _everything(self) -> int:
+        return self._points_to.everything | self._own_instances(self._points_to.everything)
+
+    @cached_property
+    def _outlasting_a_jump(self) -> int:
+        """All memory but the function's own slots, and those too if the jump may land here."""
+        objects = self._everything
+        if not calls_returning_twice(self._function):
+            for slot in self._function.slots:
+                objects &= ~self._own_instances(self._points_to.bit.get(slot, 0))
+        return objects
+
+    def is_never_read(self, location: Location) -> bool:
+        """Whether nothing in the module, or outside it, reads the objects that it may be in."""
+        read = self.summaries.read_somewhere
+        return bool(location.objects) and not location.objects & (read | self._own_instances(read))

@@ -1,162 +1,219 @@
-"""Summaries of what each function reads and writes, and of whether it is sure to return."""
+"""Summaries of what each function reads and writes, and of whether it is sure to return.
+
+A summary is in the function's own terms: "it writes bits 32 to 64 of what its first parameter points
+to". Each call fills in its arguments. Memory that the call itself makes is left out.
+
+The call graph's components are solved callees first, and only a recursive one needs a second look.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Final, NamedTuple
 
-from kokan.analysis.control.loops import Loops
 from kokan.analysis.control.second_returns import may_return_twice
 from kokan.analysis.manager import ModuleAnalyses
-from kokan.analysis.memory.library import Does, Returns, library_function
-from kokan.analysis.memory.points_to import (
-    ANYTHING,
-    ERRNO,
-    MARKS,
-    UNKNOWN,
-    MemoryCode,
-    Pointers,
-    PointsTo,
-    is_plain_call,
-)
-from kokan.analysis.values.induction import Inductions
+from kokan.analysis.memory.library import Does, known_callee, library_function
+from kokan.analysis.memory.origins import Local, Origin, OriginSet
+from kokan.analysis.memory.points_to import ERRNO, UNKNOWN, PointsTo
+from kokan.analysis.memory.survey import Access, Anchor, Pointer
 from kokan.ir import ops
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Instr
-from kokan.support.bits import members
-from kokan.support.graphs import strong_components
+from kokan.ir.values import Global
+
+# Every call pays for every part. The limit also ends a recursion that walks along an array.
+_MOST_PARTS: Final = 16
 
 
-class Effects(NamedTuple):
-    """`reads` and `writes` are sets of objects, with parameters as marks."""
+class Part(NamedTuple):
+    """A field, or whatever else lies at a fixed distance from the anchor. Both ends are in bits."""
 
-    reads: int = 0
-    writes: int = 0
-    observable: bool = False  # input, output, volatile accesses, allocation or exit
-    may_hang: bool = False
-    may_jump: bool = False  # to where some call returns for the second time
-
-    def __or__(self, other: Effects) -> Effects:
-        return Effects(*(mine | theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[arg-type]
-
-    @property
-    def pure(self) -> bool:
-        """The result depends on the arguments and on memory, and nothing else happens."""
-        return not (self.writes or self.observable)
+    anchor: Anchor
+    start: int
+    end: int
 
 
-_NONE: Final = Effects()
+class Footprint:
+    """The memory that a function reads, or the memory that it writes."""
+
+    def __init__(self, objects: int = 0, parameters: Iterable[int] = ()) -> None:
+        self.objects = objects  # anywhere in these
+        self.parameters = dict.fromkeys(parameters)  # anywhere in what these point into
+        self.parts: dict[Part, None] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self.objects or self.parameters or self.parts)
+
+    def state(self) -> tuple[int, int, int]:
+        """Differs after any growth."""
+        return self.objects, len(self.parameters), len(self.parts)
+
+
+class Effects:
+    def __init__(self) -> None:
+        self.reads, self.writes = Footprint(), Footprint()
+        self.observable = False  # input, output, volatile accesses, allocation or exit
+        self.may_hang = False
+        self.runs_unknown_code = False
+
+    def state(self) -> tuple[object, ...]:
+        return self.reads.state(), self.writes.state(), self.observable, self.runs_unknown_code
 
 
 class Summaries:
     def __init__(self, analyses: ModuleAnalyses) -> None:
+        module = analyses.module
         self.points_to = points_to = analyses.get(PointsTo)
-        functions = analyses.module.definitions()
-        self._summaries = dict.fromkeys(functions, _NONE)
-        jumps = any(map(may_return_twice, analyses.module.functions.values()))
-        self._unknown = Effects(UNKNOWN, UNKNOWN, observable=True, may_hang=True, may_jump=jumps)
-        # A program can redirect `print` and `read`, or lend them a buffer, only by naming their streams.
-        self._names_streams = not analyses.module.globals.keys().isdisjoint(("stdin", "stdout"))
         self.read_somewhere = self.written_somewhere = points_to.escaped
+        # Whether unknown code may jump to where some call returns for the second time.
+        self.has_second_returns = any(map(may_return_twice, module.functions.values()))
+        # A program can redirect `print` and `read`, or lend them a buffer, only by naming their streams.
+        self._names_streams = not module.globals.keys().isdisjoint(("stdin", "stdout"))
+        self._errno = ERRNO if _may_read_errno(points_to) else 0
+        self._of = {function: self._without_calls(function) for function in points_to.surveys}
+        for component in points_to.components:
+            self._add_calls_within(component)
+        self._unknown_reads = self._reached_by_unknown_code(self._of[f].reads for f in points_to.exposed)
+        self._unknown_writes = self._reached_by_unknown_code(self._of[f].writes for f in points_to.exposed)
+        self._unknown = self._with_unknown_code(Effects())
+        for function, effects in self._of.items():
+            self._finish(effects, function)
 
-        pointers, calls = points_to.pointers, {}
-        for function in functions:
-            effectful = analyses.of(function).get(MemoryCode).with_effects
-            calls[function] = [instr for instr in effectful if instr.op.opaque]
-            self._record(pointers[function], self._direct(pointers[function], effectful))
-        callees = {function: list(filter(None, map(known_callee, own))) for function, own in calls.items()}
-        self._errno = ERRNO if _may_read_errno(points_to, calls) else 0
-        components = strong_components(functions, callees)
-        for component in components:
-            if len(component) > 1 or component[0] in callees[component[0]]:
-                self._summaries.update({f: self._summaries[f]._replace(may_hang=True) for f in component})
-        self._propagate([pointers[f] for component in components for f in component], calls, analyses)
-
-    def of_call(self, call: Instr, pointers: Pointers) -> Effects:
-        """What an opaque instruction does, in the caller's terms."""
-        if call.op is ops.PRINT or call.op is ops.READ:
-            return self._unknown if self._names_streams else Effects(observable=True)
+    def of_call(self, call: Instr) -> Effects:
+        """What an opaque instruction does, in the terms of its callee."""
         if callee := known_callee(call):
-            reads, writes, *rest = self._summaries.get(callee, self._unknown)
-            return Effects(_fill(reads, call, pointers), _fill(writes, call, pointers), *rest)
-        known = library_function(call)
-        if known is None:
-            return self._unknown
-        reads, writes = 0, 0 if known.does is Does.NOTHING_ELSE else self._errno
-        for index in known.read:
-            reads |= pointers.marked(call.args[index + 1])
-        for index in known.written:
-            writes |= pointers.marked(call.args[index + 1])
-        own = Effects(reads, writes, observable=known.does is Does.MANAGE_HEAP)
-        return own | self._unknown if known.does is Does.USE_STREAM else own
+            return self._of.get(callee, self._unknown)
+        if known := library_function(call):
+            effects = Effects()
+            effects.reads = Footprint(0, known.read)
+            effects.writes = Footprint(0 if known.does is Does.NOTHING_ELSE else self._errno, known.written)
+            effects.observable = known.does is Does.MANAGE_HEAP
+            return self._with_unknown_code(effects) if known.does is Does.USE_STREAM else effects
+        if (call.op is ops.PRINT or call.op is ops.READ) and not self._names_streams:
+            return _INPUT_OR_OUTPUT
+        return self._unknown
 
-    def _direct(self, pointers: Pointers, instrs: list[Instr]) -> Effects:
-        reads = writes = 0
-        observable = False
-        for instr in instrs:
-            op = instr.op
-            if op.loads or op is ops.LOAD_VOLATILE:
-                reads |= pointers.marked(instr.args[0]) or UNKNOWN
-            elif op.stores or op is ops.STORE_VOLATILE:
-                writes |= pointers.marked(instr.args[0]) or UNKNOWN
-            observable |= op is ops.LOAD_VOLATILE or op is ops.STORE_VOLATILE
-        return Effects(reads, writes, observable)
+    def _without_calls(self, function: Function) -> Effects:
+        points_to, survey, effects = self.points_to, self.points_to.surveys[function], Effects()
+        for access in survey.reads:
+            self._add(effects.reads, access, function)
+        for access in survey.writes:
+            self._add(effects.writes, access, function)
+        self.read_somewhere |= points_to.objects(_origins_of(survey.reads), function)
+        self.written_somewhere |= points_to.objects(_origins_of(survey.writes), function)
+        if survey.sets_errno:
+            effects.writes.objects |= self._errno
+        effects.observable, effects.may_hang = survey.observable, survey.may_hang
+        effects.runs_unknown_code = survey.runs_unknown_code or (
+            survey.prints_or_reads and self._names_streams
+        )
+        return effects
 
-    def _record(self, pointers: Pointers, effects: Effects) -> bool:
-        """Adds to a summary, which leaves out the memory that the call itself makes."""
-        points_to, function = self.points_to, pointers.function
-        self.read_somewhere |= points_to.widen(pointers.resolve(effects.reads))
-        self.written_somewhere |= points_to.widen(pointers.resolve(effects.writes))
-        reads, writes = (o & MARKS | points_to.widen(o & points_to.older) for o in effects[:2])
-        before = self._summaries[function]
-        self._summaries[function] |= effects._replace(reads=reads & ~points_to.constants, writes=writes)
-        return self._summaries[function] != before
+    def _add_calls_within(self, component: list[Function]) -> None:
+        points_to, members = self.points_to, set(component)
+        recursive = len(component) > 1 or component[0] in points_to.callees[component[0]]
+        pending = dict.fromkeys(component)
+        while pending:
+            function, _ = pending.popitem()
+            effects = self._of[function]
+            effects.may_hang |= recursive
+            before = effects.state()
+            for callee, arguments in points_to.surveys[function].calls:
+                called = self._of[callee]
+                self._add_call(effects.reads, called.reads, arguments, function)
+                self._add_call(effects.writes, called.writes, arguments, function)
+                effects.observable |= called.observable
+                effects.may_hang |= called.may_hang
+                effects.runs_unknown_code |= called.runs_unknown_code
+            if recursive and effects.state() != before:
+                pending.update({caller: None for caller in points_to.callers[function] if caller in members})
 
-    def _propagate(
-        self, bottom_up: list[Pointers], calls: dict[Function, list[Instr]], analyses: ModuleAnalyses
+    def _add_call(
+        self, footprint: Footprint, called: Footprint, arguments: tuple[Pointer, ...], function: Function
     ) -> None:
-        examined, called = set(), {known_callee(call) for own in calls.values() for call in own}
-        changed = True
-        while changed:
-            changed = False
-            for pointers in bottom_up:
-                function, effects = pointers.function, _NONE
-                for own in {self.of_call(call, pointers) for call in calls[function]}:
-                    effects |= own
-                changed |= self._record(pointers, effects)
-                if function in called and function not in examined and not self._summaries[function].may_hang:
-                    examined.add(function)
-                    quiet = not self._summaries[function].observable
-                    loops = analyses.of(function).get(Loops).outer_first if quiet else []
-                    inductions = analyses.of(function).get
-                    if not quiet or not all(inductions(Inductions).is_finite(loop) for loop in loops):
-                        changed |= self._record(pointers, Effects(may_hang=True))
-            # Unknown code may call back any function that it can name.
-            before = self._unknown
-            for function in self.points_to.exposed:
-                reads, writes = (objects & ANYTHING for objects in self._summaries[function][:2])
-                self._unknown |= Effects(reads, writes)
-            changed |= before != self._unknown
+        footprint.objects |= called.objects
+        for position in list(called.parameters):
+            self._add_anywhere(footprint, arguments[position].origins, function)
+        for part in list(called.parts):
+            if isinstance(part.anchor, Global):
+                self._add_part(footprint, part)
+            else:
+                self._add(footprint, Access(arguments[part.anchor], (part.start, part.end)), function)
+
+    def _add(self, footprint: Footprint, access: Access, function: Function) -> None:
+        (origins, anchor, offset), span = access
+        if anchor is None or span is None:
+            self._add_anywhere(footprint, origins, function)
+        else:
+            self._add_part(footprint, Part(anchor, offset + span[0], offset + span[1]))
+
+    def _add_anywhere(self, footprint: Footprint, origins: OriginSet, function: Function) -> None:
+        for origin in origins:
+            root, loads = origin
+            if isinstance(root, int) and not loads:
+                footprint.parameters[root] = None
+            elif loads or not isinstance(root, Local):
+                footprint.objects |= self.points_to.objects([origin], function)
+
+    def _add_part(self, footprint: Footprint, part: Part) -> None:
+        anchor = part.anchor
+        if part in footprint.parts or anchor in footprint.parameters:
+            return
+        if isinstance(anchor, Global):
+            bit = self.points_to.bit[anchor]
+            is_whole = part.start <= 0 and part.end >= anchor.layout.size * 8
+            needs_no_part = is_whole or bit & (footprint.objects | self.points_to.constants)
+            if needs_no_part or len(footprint.parts) == _MOST_PARTS:
+                footprint.objects |= bit
+                return
+        elif len(footprint.parts) == _MOST_PARTS:
+            footprint.parameters[anchor] = None
+            return
+        footprint.parts[part] = None
+
+    def _reached_by_unknown_code(self, callbacks: Iterable[Footprint]) -> int:
+        """Unknown code may call back any function that it can name, with pointers that have escaped."""
+        objects = self.points_to.escaped | UNKNOWN
+        for footprint in callbacks:
+            objects |= footprint.objects
+            for part in footprint.parts:
+                if isinstance(part.anchor, Global):
+                    objects |= self.points_to.bit[part.anchor]
+        return objects
+
+    def _with_unknown_code(self, effects: Effects) -> Effects:
+        effects.reads.objects |= self._unknown_reads
+        effects.writes.objects |= self._unknown_writes
+        effects.observable = effects.may_hang = effects.runs_unknown_code = True
+        return effects
+
+    def _finish(self, effects: Effects, function: Function) -> None:
+        """Spells out the unknown. That often covers the parameters, and then no call need fill them in."""
+        if effects.runs_unknown_code:
+            self._with_unknown_code(effects)
+        for footprint in (effects.reads, effects.writes):
+            footprint.objects = self.points_to.spell_out(footprint.objects)
+            anchors = {*footprint.parameters, *(part.anchor for part in footprint.parts)}
+            covered = {anchor for anchor in anchors if self._covers(footprint.objects, anchor, function)}
+            footprint.parameters = {n: None for n in footprint.parameters if n not in covered}
+            covered.update(footprint.parameters)
+            footprint.parts = {part: None for part in footprint.parts if part.anchor not in covered}
+
+    def _covers(self, objects: int, anchor: Anchor, function: Function) -> bool:
+        reached = self.points_to.spell_out(self.points_to.objects([Origin(anchor)], function))
+        return bool(objects) and not reached & ~objects
 
 
-def known_callee(instr: Instr) -> Function | None:
-    """The function whose body is sure to run, with its parameters as the call gives them."""
-    callee = instr.args[0] if instr.op is ops.CALL else None
-    return callee if isinstance(callee, Function) and callee.is_final and is_plain_call(instr) else None
+_INPUT_OR_OUTPUT: Final = Effects()
+_INPUT_OR_OUTPUT.observable = True
 
 
-def _may_read_errno(points_to: PointsTo, calls: dict[Function, list[Instr]]) -> bool:
+def _origins_of(accesses: Iterable[Access]) -> set[Origin]:
+    return {origin for access in accesses for origin in access.pointer.origins}
+
+
+def _may_read_errno(points_to: PointsTo) -> bool:
     """If nothing can, a function such as `sqrt` is pure."""
-    if any(function.name != "main" for function in points_to.exposed):
-        return True
-    for call in (call for own in calls.values() for call in own if call.op is ops.CALL):
-        known = library_function(call)
-        if known.returns is Returns.ERRNO if known else not known_callee(call):
-            return True
-    return False
-
-
-def _fill(objects: int, call: Instr, pointers: Pointers) -> int:
-    filled = objects & ANYTHING
-    for index in members(objects & MARKS):
-        filled |= pointers.marked(call.args[index + 1])
-    return filled
+    has_callbacks = any(function.name != "main" for function in points_to.exposed)
+    return has_callbacks or any(survey.may_read_errno for survey in points_to.surveys.values())

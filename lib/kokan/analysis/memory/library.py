@@ -143,3 +143,19 @@ def _only_reads_strings(format: Value, tail: list[Value]) -> bool:
         elif letter != b"%":
             return False
     return takes_string == [arg.type is PTR for arg in tail]
+
+
+def allocates(instr: Instr) -> bool:
+    known = library_function(instr)
+    return instr.op is ops.ALLOCA or (known is not None and known.returns is Returns.FRESH_BLOCK)
+
+
+def is_plain_call(call: Instr) -> bool:
+    """Whether it names its callee, and calls it with the signature that it has."""
+    return isinstance(call.args[0], Function) and call.args[0].signature == call.attr
+
+
+def known_callee(instr: Instr) -> Function | None:
+    """The function whose body is sure to run, with its parameters as the call gives them."""
+    callee = instr.args[0] if instr.op is ops.CALL else None
+    return callee if isinstance(callee, Function) and callee.is_final and is_plain_call(instr) else None

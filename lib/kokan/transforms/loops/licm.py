@@ -1,7 +1,7 @@
 """Loop-invariant code motion.
 
-An expression leaves a loop if its operands are defined outside it and nothing in it may write what
-the expression reads. One that can trap leaves only if the first trip is sure to reach it.
+An expression leaves a loop if its operands are defined outside it, and so is the version of memory
+that it sees. One that can trap leaves only if the first trip is sure to reach it.
 """
 
 from __future__ import annotations
@@ -10,7 +10,8 @@ from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.control.loops import Loop, Loops
 from kokan.analysis.manager import Changed
 from kokan.analysis.memory.aliases import Aliases
-from kokan.analysis.memory.clobbers import LocationIndex
+from kokan.analysis.memory.clobbers import Clobbers
+from kokan.analysis.memory.versions import Versions
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
 from kokan.ir.functions import Form, Function
@@ -20,7 +21,7 @@ from kokan.transforms.loops.safety import LoopSafety
 from kokan.transforms.utils.cfg_edit import insert_preheaders
 
 
-@function_pass("licm", Form.SSA)
+@function_pass("licm", Form.SSA, uses_summaries=True)
 def licm(function: Function, context: Context, *, speculate: bool = True) -> Changed:
     """Loop-invariant code motion. With speculate=false it moves only what is sure to run."""
     if not context.get(Loops).outer_first:
@@ -38,29 +39,17 @@ class _Mover:
         self.aliases, self.home = context.get(Aliases), context.get(DefUse).home
         self.frequency = context.get(Frequencies).of_block
         self.safety = LoopSafety(context.analyses)
-        inside = [instr for block in context.get(Loops).innermost for instr in block.instrs]
-        reads = [(i, read) for i in inside if not i.op.computes and (read := self.aliases.reads(i))]
-        self.number = {instr: number for number, (instr, _) in enumerate(reads)}
-        self.readers = LocationIndex((read, 1 << self.number[instr]) for instr, read in reads)
-        self.overwritten: dict[Loop, int] = {}
+        self.versions = context.get(Versions)
 
     def hoist_from(self, loop: Loop) -> int:
-        overwritten = 0
-        for inner in loop.children:
-            overwritten |= self.overwritten.pop(inner)
-        for block in loop.own_blocks:
-            for instr in block.instrs:
-                if instr.op.effect:
-                    overwritten |= self.readers.overlapping(self.aliases.writes(instr))
-        self.overwritten[loop] = overwritten
         preheader = loop.preheader
         if preheader is None:
             return 0
-        before, sure = len(preheader.instrs), self.safety.sure_to_run(loop)
+        before = len(preheader.instrs)
         for block in loop.own_blocks:
             staying = []
             for instr in block.instrs:
-                if self._is_invariant(instr, loop) and self._may_move(instr, block, loop, instr in sure):
+                if self._is_invariant(instr, loop) and self._may_move(instr, block, loop):
                     self.context.remark(instr, f"moved out of the loop at {loop.header}")
                     preheader.insert_before_terminator(instr)
                     self.home[instr.result] = preheader
@@ -75,10 +64,10 @@ class _Mover:
                 return False
         return instr.op is ops.COPY or self.aliases.is_expression(instr)
 
-    def _may_move(self, instr: Instr, block: Block, loop: Loop, sure: bool) -> bool:
-        if instr in self.number and self.overwritten[loop] >> self.number[instr] & 1:
+    def _may_move(self, instr: Instr, block: Block, loop: Loop) -> bool:
+        if not instr.op.computes and self.versions.seen_by(instr).block in loop:
             obstacle = self._writer(instr, loop) if self.context.wants_remarks else ""
-        elif sure:
+        elif instr in self.safety.sure_to_run(loop):
             return True
         elif self.aliases.can_trap(instr):
             obstacle = "it can trap, and a test or an effect comes before it"
@@ -90,9 +79,10 @@ class _Mover:
         return False
 
     def _writer(self, reader: Instr, loop: Loop) -> str:
-        read = self.aliases.reads(reader)
-        for instr in (instr for block in loop.blocks for instr in block.instrs):
-            if read and (written := self.aliases.writes(instr)) and written.overlaps(read):
+        clobbers = self.context.get(Clobbers)
+        overlapping = clobbers.overlapping(self.aliases.reads(reader))
+        for instr in (instr for block in loop.blocks for instr in clobbers.writers.get(block, ())):
+            if clobbers.written_by[instr] & overlapping:
                 kind = "call" if instr.op is ops.CALL else "store"
                 return f"the {kind} at {self.context.function.locate(instr)} may alias"
         return "a store may alias"

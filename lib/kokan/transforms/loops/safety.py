@@ -16,9 +16,15 @@ class LoopSafety:
         self._cfg, self._loops = analyses.get(Cfg), analyses.get(Loops)
         self._dominators, self._aliases = analyses.get(Dominators), analyses.get(Aliases)
         self._inductions = analyses.get(Inductions)
+        self._sure: dict[Loop, set[Instr]] = {}
 
     def sure_to_run(self, loop: Loop) -> set[Instr]:
         """Those that the first trip reaches with no guard, and no effect that holds them back."""
+        if loop not in self._sure:
+            self._sure[loop] = self._find_sure(loop)
+        return self._sure[loop]
+
+    def _find_sure(self, loop: Loop) -> set[Instr]:
         dominators, bottom = self._dominators, loop.latches[0]
         for end in (*loop.latches, *(source for source, _ in loop.exits)):
             bottom = dominators.common_dominator(bottom, end)
@@ -38,7 +44,7 @@ class LoopSafety:
                 if instr.op.effect:
                     if self._aliases.is_barrier(instr):
                         return sure
-                    wrote = wrote or self._aliases.writes(instr) is not None
+                    wrote = wrote or bool(self._aliases.writes(instr))
         return sure
 
     def _passes_quietly(self, loop: Loop) -> bool:

@@ -9,8 +9,8 @@ from __future__ import annotations
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.analysis.manager import Changed
-from kokan.analysis.memory.aliases import Aliases, Location
-from kokan.analysis.memory.clobbers import LocationIndex
+from kokan.analysis.memory.aliases import Aliases
+from kokan.analysis.memory.clobbers import Clobbers
 from kokan.ir.functions import Form, Function
 from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Slot, Value
@@ -18,19 +18,15 @@ from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.edit import delete_instructions
 
 
-@function_pass("dse", Form.SSA)
+@function_pass("dse", Form.SSA, uses_summaries=True)
 def dse(function: Function, context: Context) -> Changed:
     stores = [instr for instr in function.instructions() if instr.op.stores]
     if not stores:
         return Changed.NOTHING
     aliases, cfg = context.get(Aliases), context.get(Cfg)
-    places = {store: place for store in stores if (place := aliases.writes(store))}
-    dead = {
-        s: None
-        for s, place in places.items()
-        if place.objects and not place.objects & aliases.summaries.read_somewhere
-    }
-    unread = _Unread(aliases, places)
+    places = {store: aliases.place(store) for store in stores}
+    dead = {store: None for store, place in places.items() if aliases.is_never_read(place)}
+    unread = _Unread(aliases, context.get(Clobbers))
     gen, kill = {}, {}
     for block in cfg.order:
         gen[block], kill[block] = unread.through(block, 0, None)
@@ -49,29 +45,27 @@ def dse(function: Function, context: Context) -> Changed:
 class _Unread:
     """Has a bit for each stored location: nothing will read what is there now."""
 
-    def __init__(self, aliases: Aliases, places: dict[Instr, Location]) -> None:
-        self.aliases, self.places = aliases, places
-        self.number = {place: n for n, place in enumerate(dict.fromkeys(places.values()))}
-        self.index = LocationIndex((place, 1 << number) for place, number in self.number.items())
-        self.everything = (1 << len(self.number)) - 1
-        self.slots = sum(1 << n for place, n in self.number.items() if isinstance(place.base, Slot))
+    def __init__(self, aliases: Aliases, clobbers: Clobbers) -> None:
+        self.aliases, self.clobbers = aliases, clobbers
+        self.everything = (1 << len(clobbers.bit)) - 1
+        self.slots = sum(bit for place, bit in clobbers.bit.items() if isinstance(place.base, Slot))
         self.resting_on: dict[Value | None, int] = {}
-        for place, number in self.number.items():
+        for place, bit in clobbers.bit.items():
             for variable in place.variables:
-                self.resting_on[variable] = self.resting_on.get(variable, 0) | 1 << number
+                self.resting_on[variable] = self.resting_on.get(variable, 0) | bit
 
     def through(self, block: Block, unread: int, dead: dict[Instr, None] | None) -> tuple[int, int]:
         """Walks upwards. Returns the set at the top, and all the bits that were cleared."""
         cleared = 0
         for instr in reversed(block.phis + block.instrs):
             lost = self.resting_on.get(instr.dest, 0)
-            if instr in self.places:
-                bit = 1 << self.number[self.places[instr]]
+            if instr.op.stores:
+                bit = self.clobbers.written_by[instr]
                 if dead is not None and unread & bit:
                     dead[instr] = None
                 unread |= bit
             elif instr.op.loads or instr.op.effect:
-                lost |= self.index.overlapping(self.aliases.reads(instr))
+                lost |= self.clobbers.overlapping(self.aliases.reads(instr))
             if lost:
                 unread, cleared = unread ^ (unread & lost), cleared | lost
         return unread, cleared

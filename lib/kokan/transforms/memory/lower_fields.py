@@ -23,8 +23,8 @@ def expand_field_accesses(function: Function) -> int:
     for block in function.blocks:
         build = Builder(function)
         for instr in block.instrs:
-            field = instr.field
-            if not isinstance(field, Field):
+            field = instr.field_if_any
+            if field is None:
                 build.instrs.append(instr)
                 continue
             lowered += 1

@@ -10,6 +10,7 @@ slot, a flag says whether the loop has stored, and the ways out test it.
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Final, NamedTuple
 
 from kokan.analysis.control.cfg import Edge
@@ -17,7 +18,7 @@ from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.control.loops import Loop, Loops
 from kokan.analysis.manager import Changed
 from kokan.analysis.memory.aliases import Aliases
-from kokan.analysis.memory.clobbers import LocationIndex
+from kokan.analysis.memory.clobbers import Clobbers
 from kokan.analysis.memory.library import library_name
 from kokan.analysis.values.def_use import DefUse
 from kokan.analysis.values.expressions import Key, key_of, restores_memory, stored_value
@@ -52,7 +53,7 @@ class _WriteBack(NamedTuple):
     flag: Var | None
 
 
-@function_pass("promote-cells", Form.SSA)
+@function_pass("promote-cells", Form.SSA, uses_summaries=True)
 def promote_cells(function: Function, context: Context) -> Changed:
     if not context.get(Loops).outer_first:
         return Changed.NOTHING
@@ -109,16 +110,19 @@ class _CellFinder:
         return cells
 
     def _touched_by_nothing_else(self, candidates: dict[Key, list[Instr]], loop: Loop) -> list[Key]:
-        aliases = self.context.get(Aliases)
-        bit = {instr: 1 << n for n, accesses in enumerate(candidates.values()) for instr in accesses}
-        index = LocationIndex((place, bit[i]) for i in bit if (place := aliases.writes(i)))
+        aliases, clobbers = self.context.get(Aliases), self.context.get(Clobbers)
+        # A cell is one of the written locations, since it has a store.
+        bits = {key: clobbers.bit[aliases.place(accesses[0])] for key, accesses in candidates.items()}
+        own = {instr: bits[key] for key, accesses in candidates.items() for instr in accesses}
+        # Two names for one location have one bit, and each is something else to the other.
+        names = Counter(bits.values())
         shared = 0
         for block in loop.blocks:
             for instr in block.instrs:
                 if instr.op.effect or instr.op.loads:
-                    read, written = aliases.reads(instr), aliases.writes(instr)
-                    shared |= (index.overlapping(read) | index.overlapping(written)) & ~bit.get(instr, 0)
-        return [key for key, accesses in candidates.items() if not shared & bit[accesses[0]]]
+                    touched = clobbers.overlapping(aliases.reads(instr) + aliases.writes(instr))
+                    shared |= touched & ~own.get(instr, 0)
+        return [key for key, bit in bits.items() if not shared & bit and names[bit] == 1]
 
     def _plan(self, loop: Loop, accesses: list[Instr], sure: set[Instr]) -> _Cell | None:
         loads = [instr for instr in accesses if instr.op.loads]
@@ -139,8 +143,8 @@ class _CellFinder:
         return _Cell(loop, loads, stores, needs_flag)
 
     def _is_private(self, store: Instr) -> bool:
-        place = self.context.get(Aliases).writes(store)
-        if place is None or not isinstance(place.base, Slot):
+        place = self.context.get(Aliases).place(store)
+        if not isinstance(place.base, Slot):
             return False
         if place.base not in self.private:
             self.private[place.base] = _address_stays_here(place.base, self.def_use.users)

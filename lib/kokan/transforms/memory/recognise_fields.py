@@ -5,28 +5,20 @@ A word that is loaded for more than one purpose stays a word, so no load is ever
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from kokan.analysis.manager import Changed
 from kokan.analysis.values.def_use import DefUse
 from kokan.ir import ops
 from kokan.ir.functions import Form, Function
 from kokan.ir.instructions import Block, Instr
-from kokan.ir.module import Module
 from kokan.ir.ops import Op
-from kokan.ir.types import I1, Field, Record, Type
+from kokan.ir.types import I1, Type
 from kokan.ir.values import Const, Global, Slot, Value, const
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.form.copyprop import propagate_copies
+from kokan.transforms.memory.field_names import Bits, shared_field
 from kokan.transforms.scalar.dce import dce
 
 _STEPS = (ops.AND, ops.SHL, ops.LSHR, ops.ASHR)
-
-
-class _Bits(NamedTuple):
-    shift: int
-    width: int
-    signed: bool = False
 
 
 @function_pass("recognise-fields", Form.SSA)
@@ -42,33 +34,14 @@ def recognise_fields(function: Function, context: Context) -> Changed:
     return Changed.INSTRUCTIONS
 
 
-def _field(module: Module, word: Type, bits: _Bits) -> Field:
-    """C's names for the fields are gone, so one record for each word size holds them all."""
-    name = f"bits{word.bits}"
-    while name in module.records and not _is_ours(module.records[name], word):
-        name += "_"
-    record = module.records.setdefault(name, Record(name, word))
-    own = _name(bits)
-    return record.fields.get(own) or record.add_field(own, bits.width, bits.signed, bits.shift)
-
-
-def _name(bits: _Bits) -> str:
-    return f"{'s' if bits.signed else 'u'}{bits.width}_at{bits.shift}"
-
-
-def _is_ours(record: Record, word: Type) -> bool:
-    fields = record.fields.values()
-    return record.word is word and all(f.name == _name(_Bits(f.start, f.width, f.signed)) for f in fields)
-
-
 def _may_be_record(address: Value) -> bool:
     return not (isinstance(address, Global | Slot) and isinstance(address.layout, Type))
 
 
-def _run_of_ones(mask: int) -> _Bits | None:
+def _run_of_ones(mask: int) -> Bits | None:
     lowest = mask & -mask
     contiguous = mask and not mask & (mask + lowest)
-    return _Bits(lowest.bit_length() - 1, mask.bit_count()) if contiguous else None
+    return Bits(lowest.bit_length() - 1, mask.bit_count()) if contiguous else None
 
 
 class _Recogniser:
@@ -93,7 +66,7 @@ class _Recogniser:
             elif instr.op.effect:
                 if instr.op is ops.STORE and (update := self._update(instr, fresh)):
                     self.context.remark(instr, "is a store to a bit field")
-                    field = _field(self.context.module, update[0].type, update[1])
+                    field = shared_field(self.context.module, update[0].type, update[1])
                     instr.become(ops.STORE_FIELD, [instr.args[0], update[0]], field)
                     # A field load may take the place of a value only if it knows of all its users.
                     self.users.setdefault(update[0], []).append(instr)
@@ -102,7 +75,7 @@ class _Recogniser:
         self.context.count("stores", found)
         return found
 
-    def _update(self, store: Instr, fresh: dict[Value, Value]) -> tuple[Value, _Bits] | None:
+    def _update(self, store: Instr, fresh: dict[Value, Value]) -> tuple[Value, Bits] | None:
         """Matches `(word & ~mask) | (value << shift & mask)`, with any part that is zero left out."""
         address, stored = store.args
         merge = self.definition.get(stored)
@@ -138,13 +111,15 @@ class _Recogniser:
                 last, bits = extraction
                 self.context.remark(load, "is a load of a bit field")
                 # The field is read where the word was, since memory may change before its use.
-                load.become(ops.LOAD_FIELD, load.args, _field(self.context.module, load.result.type, bits))
+                load.become(
+                    ops.LOAD_FIELD, load.args, shared_field(self.context.module, load.result.type, bits)
+                )
                 last.become(ops.COPY, [load.result])
                 found += 1
         self.context.count("loads", found)
         return found
 
-    def _extraction(self, first: Instr) -> tuple[Instr, _Bits] | None:
+    def _extraction(self, first: Instr) -> tuple[Instr, Bits] | None:
         """The last instruction of the one or two that take a field out of a word."""
         step = self._operand(first.dest, first.op) if first.op in _STEPS else None
         if step is None or first.dest is None or first.dest.type is I1:
@@ -157,8 +132,8 @@ class _Recogniser:
             return (first, bits) if bits and not bits.shift and bits.width < size else None
         if first.op is ops.SHL:
             _, back = self._operand(second.dest, ops.ASHR) or (None, -1)
-            return (second, _Bits(back - amount, size - back, signed=True)) if back >= amount else None
+            return (second, Bits(back - amount, size - back, signed=True)) if back >= amount else None
         low = _run_of_ones((self._operand(second.dest, ops.AND) or (None, 0))[1])
         if low and not low.shift and amount + low.width <= size:
-            return second, _Bits(amount, low.width)
-        return (first, _Bits(amount, size - amount, signed=first.op is ops.ASHR)) if amount else None
+            return second, Bits(amount, low.width)
+        return (first, Bits(amount, size - amount, signed=first.op is ops.ASHR)) if amount else None

@@ -45,7 +45,7 @@ class _Cell(NamedTuple):
     variable: Var
 
 
-@function_pass("sroa", Form.SSA)
+@function_pass("sroa", Form.SSA, outdates_summaries=True)
 def sroa(function: Function, context: Context) -> Changed:
     changed = Changed.NOTHING
     # Promoting a slot that holds the address of another can free that one in its turn.

@@ -1,7 +1,7 @@
 """Dominator-based common subexpression elimination.
 
 Two instructions are equal if they apply one operation to the same operands and, if they read
-memory, nothing between them may have written it. The one that is dominated gives way. A store
+memory, see the same version of it. The one that is dominated gives way. A store
 supplies the value for later loads, and goes if memory already holds its value.
 """
 
@@ -9,17 +9,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.dominators import Dominators, Scoped
-from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.analysis.manager import Changed
 from kokan.analysis.memory.aliases import Aliases
-from kokan.analysis.memory.clobbers import LocationIndex
+from kokan.analysis.memory.versions import Version, Versions
 from kokan.analysis.values.def_use import DefUse
 from kokan.analysis.values.expressions import Key, key_of, restores_memory, stored_value
 from kokan.ir import ops
 from kokan.ir.functions import Form, Function
-from kokan.ir.instructions import Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.edit import Replacements, delete_instructions, only_operand
@@ -27,81 +25,80 @@ from kokan.transforms.utils.edit import Replacements, delete_instructions, only_
 
 class _Known(NamedTuple):
     value: Value
-    source: Instr
+    memory: Version | None  # as it was just after the read or the store
+
+    def holds_at(self, seen: Version) -> bool:
+        """Whether a later access, which sees that version, finds what this one left."""
+        return self.memory is None or seen.depth <= self.memory.depth
 
 
-class _Memory:
-    """Has a bit for each access, set wherever memory still holds what that access saw or wrote."""
-
-    def __init__(self, cfg: Cfg, aliases: Aliases) -> None:
-        self.aliases = aliases
-        accesses = [
-            (instr, location)
-            for block in cfg.order
-            for instr in block.instrs
-            if instr.op.stores or (not instr.op.computes and aliases.is_expression(instr))
-            if (location := aliases.reads(instr) or aliases.writes(instr))
-        ]
-        self.number = {instr: number for number, (instr, _) in enumerate(accesses)}
-        self._index = LocationIndex((location, 1 << self.number[i]) for i, location in accesses)
-        gen, kill = dict.fromkeys(cfg.order, 0), dict.fromkeys(cfg.order, 0)
-        for block in cfg.order if accesses else ():
-            for instr in block.instrs:
-                if not instr.op.computes:
-                    gen[block] = self.after(instr, gen[block])
-                    kill[block] |= self._index.overlapping(aliases.writes(instr))
-        everything = (1 << len(accesses)) - 1
-        self.at_entry = solve(cfg, Direction.FORWARD, gen_kill(gen, kill), all_paths=everything).at_entry
-
-    def after(self, instr: Instr, intact: int) -> int:
-        if instr.op.effect and intact:
-            intact ^= intact & self._index.overlapping(self.aliases.writes(instr))
-        return intact | 1 << self.number[instr] if instr in self.number else intact
-
-    def still_holds(self, source: Instr, intact: int) -> bool:
-        return source not in self.number or bool(intact >> self.number[source] & 1)
-
-
-@function_pass("cse", Form.SSA)
+@function_pass("cse", Form.SSA, uses_summaries=True)
 def cse(function: Function, context: Context) -> Changed:
-    aliases, definition = context.get(Aliases), context.get(DefUse).definition
-    memory = _Memory(context.get(Cfg), aliases)
-    table: Scoped[Key, _Known] = Scoped()
-    replacements, silent_stores = Replacements(), set()
-    for block in context.get(Dominators).walk(table):
-        _merge_equal_phis(block.phis, replacements)
-        intact = memory.at_entry[block]
+    eliminator = _Eliminator(context)
+    for block in context.get(Dominators).walk(eliminator.table):
+        _merge_equal_phis(block.phis, eliminator.replacements)
+        eliminator.visit(block)
+    eliminator.replacements.apply(function)
+    delete_instructions(function, eliminator.silent_stores)
+    return context.changed(Changed.INSTRUCTIONS.when(eliminator.replacements or eliminator.silent_stores))
+
+
+class _Eliminator:
+    def __init__(self, context: Context) -> None:
+        self.context, self.definition = context, context.get(DefUse).definition
+        self.aliases, self.versions = context.get(Aliases), context.get(Versions)
+        self.table: Scoped[Key, _Known] = Scoped()
+        self.replacements = Replacements()
+        self.silent_stores: set[Instr] = set()
+
+    def visit(self, block: Block) -> None:
         for instr in block.instrs:
             op = instr.op
-            replacements.rewrite(instr)
-            if op is ops.COPY:
-                replacements[instr.result] = instr.args[0]
-            elif op.computes or op.stores or aliases.is_expression(instr):
-                key = key_of(instr)
-                known = table.get(key)
-                if known and not op.computes and not memory.still_holds(known.source, intact):
-                    _explain_kept(context, instr)
-                    known = None
-                value = stored_value(instr, definition) if op.stores else instr.dest
-                if known and (not op.stores or (known.value is value and restores_memory(instr))):
-                    context.remark(instr, f"removed: {known.value} already has the value")
-                    context.count("stores" if op.stores else "loads" if op.loads else "computations")
-                    if op.stores:
-                        silent_stores.add(instr)
-                    else:
-                        replacements[instr.result] = known.value
-                if value is not None and not (known and op.computes):
-                    table.bind(key, _Known(replacements.resolve(value), instr))
-            if not op.computes:
-                intact = memory.after(instr, intact)
-    replacements.apply(function)
-    delete_instructions(function, silent_stores)
-    return context.changed(Changed.INSTRUCTIONS.when(replacements or silent_stores))
+            self.replacements.rewrite(instr)
+            if op.computes:
+                self._computation(instr)
+            elif op is ops.COPY:
+                self.replacements[instr.result] = instr.args[0]
+            elif op.stores:
+                self._store(instr)
+            elif self.aliases.is_expression(instr):
+                self._read(instr)
 
+    def _computation(self, instr: Instr) -> None:
+        key = key_of(instr)
+        if known := self.table.get(key):
+            self._replace(instr, known.value)
+        else:
+            self.table.bind(key, _Known(instr.result, None))
 
-def _explain_kept(context: Context, instr: Instr) -> None:
-    if instr.dest is not None:
-        context.remark(instr, "kept: a store or call since the last access may alias")
+    def _read(self, instr: Instr) -> None:
+        key, current = key_of(instr), self.versions.before[instr]
+        known = self.table.get(key)
+        if known and known.holds_at(self.versions.seen_by(instr)):
+            self._replace(instr, known.value)
+            return
+        if known:
+            self.context.remark(instr, "kept: a store or call since the last access may alias")
+        self.table.bind(key, _Known(instr.result, current))
+
+    def _store(self, store: Instr) -> None:
+        key, value, versions = key_of(store), stored_value(store, self.definition), self.versions
+        if value is None:
+            return
+        known = self.table.get(key)
+        if known and known.value is value and restores_memory(store):
+            overwritten = versions.last_to_write(self.aliases.writes(store), versions.before[store])
+            if known.holds_at(overwritten):
+                self.context.remark(store, f"removed: {value} already has the value")
+                self.context.count("stores")
+                self.silent_stores.add(store)
+        self.table.bind(key, _Known(value, versions.made_by[store]))
+
+    def _replace(self, instr: Instr, value: Value) -> None:
+        if self.context.wants_remarks:
+            self.context.remark(instr, f"removed: {value} already has the value")
+        self.context.count("loads" if instr.op.loads else "computations")
+        self.replacements[instr.result] = value
 
 
 def _merge_equal_phis(phis: list[Instr], replacements: Replacements) -> None:

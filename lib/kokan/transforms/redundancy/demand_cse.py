@@ -27,7 +27,7 @@ from kokan.transforms.declare import Context, function_pass
 _COPY_SOURCES_TRIED: Final = 4
 
 
-@function_pass("demand-cse", Form.NORMAL)
+@function_pass("demand-cse", Form.NORMAL, uses_summaries=True)
 def demand_cse(
     function: Function,
     context: Context,

@@ -2,7 +2,8 @@
 
 Starts by ignoring what flows round back edges, and renumbers until nothing changes. So it proves
 what pessimistic numbering cannot: two counters with the same start and step are one. A value's
-number is the first variable found to have it. Loads and calls are left to `cse`, which ends the pass.
+number is the first variable found to have it. A load's operands are its address and the version of
+memory that it sees. Calls and needless stores are left to `cse`, which ends the pass.
 """
 
 from __future__ import annotations
@@ -12,7 +13,8 @@ from collections.abc import Hashable
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.dominators import Dominators, Scoped
 from kokan.analysis.manager import Changed
-from kokan.analysis.values.expressions import key_of
+from kokan.analysis.memory.versions import Version, Versions
+from kokan.analysis.values.expressions import key_of, stored_value
 from kokan.ir import ops
 from kokan.ir.functions import Form, Function
 from kokan.ir.instructions import Block, Instr
@@ -28,32 +30,42 @@ from kokan.transforms.utils.edit import Replacements
 _OPTIMISTIC_ROUNDS = 12
 
 
-@function_pass("gvn", Form.SSA)
+@function_pass("gvn", Form.SSA, uses_summaries=True)
 def gvn(function: Function, context: Context, *, simplify: bool = True) -> Changed:
     """Optimistic value numbering, with algebraic simplification unless simplify=false."""
     cfg = context.get(Cfg)
     cyclic = any(
         cfg.retreats(source, block) for block in cfg.order if block.phis for source in block.phis[0].blocks
     )
+    memory = _memory_operands(context)
     numbers: dict[Value, Value] = {}
     for _ in range(_OPTIMISTIC_ROUNDS):
-        previous, numbers = numbers, _Round(numbers, simplify).number(cfg)
+        previous, numbers = numbers, _Round(numbers, memory, simplify).number(cfg)
         context.count("rounds")
         if not cyclic or numbers == previous:
             break
     else:
-        numbers = _Round(None, simplify).number(cfg)
+        numbers = _Round(None, memory, simplify).number(cfg)
     replacements = _leaders(context, numbers)
     replacements.apply(function)
     context.count("merged", len(replacements))
     return max(context.changed(Changed.INSTRUCTIONS.when(replacements)), cse(function, context))
 
 
+def _memory_operands(context: Context) -> dict[Instr, Version]:
+    """The version that each load sees, and that each store which some load sees makes."""
+    versions = context.get(Versions)
+    seen = {instr: versions.seen_by(instr) for instr in versions.before if instr.op.loads}
+    return seen | {v.writer: v for v in seen.values() if v.writer is not None and v.writer.op.stores}
+
+
 class _Round:
     """`assumed` has the last round's numbers, for back edges. With None, nothing is assumed."""
 
-    def __init__(self, assumed: dict[Value, Value] | None, simplify: bool) -> None:
-        self.assumed, self.simplify = assumed, simplify
+    def __init__(
+        self, assumed: dict[Value, Value] | None, memory: dict[Instr, Version], simplify: bool
+    ) -> None:
+        self.assumed, self.memory, self.simplify = assumed, memory, simplify
         self.numbers: dict[Value, Value] = {}
         self.table: dict[Hashable, Value] = {}
         self.definition: dict[Value, Instr] = {}  # in terms of numbers
@@ -66,6 +78,8 @@ class _Round:
             for instr in block.instrs:
                 if instr.op.computes:
                     numbers[instr.result] = self._computation(instr)
+                elif instr in self.memory:
+                    self._access(instr)
                 elif instr.dest is not None:
                     source = instr.args[0] if instr.op is ops.COPY else instr.dest
                     numbers[instr.dest] = numbers.get(source, source)
@@ -86,13 +100,22 @@ class _Round:
 
     def _computation(self, instr: Instr) -> Value:
         numbers = self.numbers
-        numbered = Instr(instr.op, instr.dest, [numbers.get(arg, arg) for arg in instr.args], instr.attr)
-        key = key_of(numbered)
+        operands = [numbers.get(arg, arg) for arg in instr.args]
+        key = key_of(instr, operands)
         if key not in self.table:
+            numbered = Instr(instr.op, instr.dest, operands, instr.attr)
             put_constant_last(numbered)
             self.table[key] = known_value(numbered, self.definition) or self._simplified(numbered)
             self.definition[instr.result] = numbered
         return self.table[key]
+
+    def _access(self, instr: Instr) -> None:
+        numbers = self.numbers
+        key = key_of(instr, [numbers.get(instr.args[0], instr.args[0])]), self.memory[instr]
+        if instr.dest is not None:
+            numbers[instr.dest] = self.table.setdefault(key, instr.dest)
+        elif value := stored_value(instr, {}):
+            self.table[key] = numbers.get(value, value)
 
     def _simplified(self, instr: Instr) -> Value:
         rewrites = self.matcher.rewrites(instr) if self.simplify else ()

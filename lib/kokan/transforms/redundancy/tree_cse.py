@@ -13,7 +13,8 @@ from typing import Any, Final, NamedTuple
 from kokan.analysis.control.dominators import Scoped
 from kokan.analysis.control.tree_subgraphs import TreeSubgraphs
 from kokan.analysis.manager import Changed
-from kokan.analysis.memory.aliases import Aliases, Location
+from kokan.analysis.memory.aliases import Aliases
+from kokan.analysis.memory.locations import Location
 from kokan.analysis.values.expressions import key_of, stored_value
 from kokan.ir import ops
 from kokan.ir.functions import Form, Function
@@ -26,13 +27,15 @@ _LAST_WRITE: Final = "last write"
 
 
 class _Access(NamedTuple):
-    location: Location
-    named: list[object]  # what the location's variables held
+    places: list[tuple[Location, list[object]]]  # each with what its variables held
     previous_write: _Access | None
 
     def overlaps(self, other: _Access) -> bool:
-        own = self.location if self.named == other.named else self.location.blurred()
-        return own.overlaps(other.location)
+        return any(
+            (own if held == held_then else own.blurred()).overlaps(place)
+            for own, held in self.places
+            for place, held_then in other.places
+        )
 
 
 class _Entry(NamedTuple):
@@ -42,7 +45,7 @@ class _Entry(NamedTuple):
     access: _Access | None
 
 
-@function_pass("tree-cse", Form.NORMAL)
+@function_pass("tree-cse", Form.NORMAL, uses_summaries=True)
 def tree_cse(function: Function, context: Context) -> Changed:
     trees, walker = context.get(TreeSubgraphs), _Walker(context)
     for walk in trees.walks:
@@ -68,10 +71,9 @@ class _Walker:
     def _value(self, operand: Value) -> object:
         return self.stack.get(operand, operand)
 
-    def _access(self, location: Location | None) -> _Access | None:
-        if location is None:
-            return None
-        return _Access(location, list(map(self._value, location.variables)), self.stack.get(_LAST_WRITE))
+    def _access(self, locations: tuple[Location, ...]) -> _Access | None:
+        places = [(location, list(map(self._value, location.variables))) for location in locations]
+        return _Access(places, self.stack.get(_LAST_WRITE)) if places else None
 
     def visit(self, instr: Instr) -> None:
         stack, aliases = self.stack, self.aliases

@@ -16,7 +16,7 @@ from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.edit import delete_instructions
 
 
-@function_pass("dce", Form.SSA)
+@function_pass("dce", Form.SSA, uses_summaries="calls")
 def dce(function: Function, context: Context, *, calls: bool = True) -> Changed:
     """Dead-code elimination. With calls=false it keeps every call, and needs no alias analysis."""
     instrs = list(function.instructions())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from kokan.analysis.control.second_returns import returns_twice
-from kokan.analysis.memory.points_to import allocates
+from kokan.analysis.memory.library import allocates
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Block, copy, jump
 from kokan.ir.values import Var

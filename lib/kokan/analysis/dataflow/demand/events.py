@@ -11,8 +11,8 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import Final
 
 from kokan.analysis.manager import Analyses
-from kokan.analysis.memory.aliases import Aliases, Location
-from kokan.analysis.memory.clobbers import LocationIndex
+from kokan.analysis.memory.aliases import Aliases
+from kokan.analysis.memory.clobbers import Clobbers
 from kokan.analysis.values.expressions import key_of, stored_value
 from kokan.ir import ops
 from kokan.ir.instructions import Block, Instr
@@ -93,8 +93,9 @@ class Events:
         self.computations, self.stores, self.copies = _MarksBy(), _MarksBy(), _MarksBy()
         self.copy_sources: dict[Value, dict[Value, None]] = {}
         self.edits = 0
-        self._writers: list[tuple[Block, int, Location]] = []
-        self._clobbers: dict[Location, Marks] = {}
+        self._clobbers = analyses.get(Clobbers)
+        self._writes: dict[int, list[tuple[Block, int]]] = {}  # by the number of the written location
+        self._writes_to: dict[int, Marks] = {}  # by a set of such locations
         for block in self.function.blocks:
             for phi in block.phis:
                 self.assignments[phi.dest].add(block, PHIS)
@@ -102,9 +103,8 @@ class Events:
                     self.reads[arg].add(source, BOTTOM)
             for index, instr in enumerate(block.instrs):
                 self.notice(block, index)
-                if instr.op.effect and (written := self.aliases.writes(instr)):
-                    self._writers.append((block, before(index) + 1, written))
-        self._written = LocationIndex((place, 1 << n) for n, (_, _, place) in enumerate(self._writers))
+                for number in members(self._clobbers.written_by.get(instr, 0)):
+                    self._writes.setdefault(number, []).append((block, before(index) + 1))
 
     def notice(self, block: Block, index: int) -> None:
         self.edits += 1
@@ -131,11 +131,10 @@ class Events:
     def changes_to(self, expression: Instr) -> list[Marks]:
         """The assignments of its operands, and the writes to what it reads."""
         changes = [self.assignments[arg] for arg in expression.args if isinstance(arg, Var)]
-        read = None if expression.op.computes else self.aliases.reads(expression)
-        if read is not None:
-            if read not in self._clobbers:
-                marks = self._clobbers[read] = Marks()
-                for number in members(self._written.overlapping(read)):
-                    marks.add(*self._writers[number][:2])
-            changes.append(self._clobbers[read])
+        if written := self._clobbers.overlapping(self.aliases.reads(expression)):
+            if written not in self._writes_to:
+                marks = self._writes_to[written] = Marks()
+                for block, place in dict.fromkeys(w for n in members(written) for w in self._writes[n]):
+                    marks.add(block, place)
+            changes.append(self._writes_to[written])
         return changes

@@ -58,7 +58,7 @@ def placement(
             return Changed.CFG
 
         run.__doc__ = place.__doc__ or getattr(sys.modules.get(place.__module__), "__doc__", None)
-        function_pass(name)(run)
+        function_pass(name, uses_summaries=True)(run)
         return place
 
     return register

@@ -11,7 +11,8 @@ from typing import NamedTuple, TypeAlias
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.dataflow.liveness import UsesAndSets
 from kokan.analysis.manager import Analyses
-from kokan.analysis.memory.aliases import Aliases, Location
+from kokan.analysis.memory.aliases import Aliases
+from kokan.analysis.memory.locations import Location
 from kokan.analysis.values.def_use import DefUse
 from kokan.analysis.values.expressions import Key, key_of, stored_value
 from kokan.analysis.values.phi_classes import PhiClasses
@@ -69,7 +70,7 @@ class Occurrences:
         self.leader = analyses.get(PhiClasses).leader
         self.expressions: dict[Key, Expression] = {}  # each comes after those nested in it
         self.of: dict[Instr, Occurrence] = {}
-        self.written: dict[Instr, Location] = {}
+        self.written: dict[Instr, list[Location]] = {}
         self._aliases = analyses.get(Aliases)
         self._definition = analyses.get(DefUse).definition if self.in_ssa else {}
         self._crosses_blocks = UsesAndSets(cfg).number
@@ -88,6 +89,10 @@ class Occurrences:
                 holds.pop(temporary := pending.pop(), None)
                 pending += resting_on.pop(temporary, ())
 
+        def is_stale(place: Location) -> bool:
+            """An old member of a class tells nothing of where the class points now."""
+            return any(v in leader and current.get(leader[v]) is not v for v in place.variables)
+
         for instr in block.instrs:
             dest, op = instr.dest, instr.op
             current.update({leader[arg]: arg for arg in instr.args if arg in leader})
@@ -97,9 +102,7 @@ class Occurrences:
                     instr, block, [holds.get(a) or leader.get(a, a) for a in instr.args]
                 )
             if op.effect and (written := aliases.writes(instr)):
-                # An old member of a class tells nothing of where the class points now.
-                stale = any(v in leader and current.get(leader[v]) is not v for v in written.variables)
-                self.written[instr] = written.blurred() if stale else written
+                self.written[instr] = [place.blurred() if is_stale(place) else place for place in written]
                 forget(None)
             if dest is not None:
                 current[leader.get(dest, dest)] = dest
@@ -107,8 +110,10 @@ class Occurrences:
                 forget(leader.get(dest, dest))
                 if expression and dest not in self._crosses_blocks and dest not in instr.args:
                     holds[dest] = expression
-                    for arg in (*instr.args, *[None] * bool(expression.locations)):
-                        resting_on.setdefault(arg and leader.get(arg, arg), []).append(dest)
+                    for arg in instr.args:
+                        resting_on.setdefault(leader.get(arg, arg), []).append(dest)
+                    if expression.locations:
+                        resting_on.setdefault(None, []).append(dest)
 
     def _record(self, instr: Instr, block: Block, operands: list[Operand]) -> Expression | None:
         value = stored_value(instr, self._definition) if instr.op.stores else instr.dest
@@ -122,8 +127,9 @@ class Occurrences:
             if expression.model is None:
                 expression.model, expression.operands = instr.clone(instr.dest), operands
             expression.can_trap = expression.can_trap or self._aliases.can_trap(instr)
-        place = None if instr.op.computes else self._aliases.reads(instr) or self._aliases.writes(instr)
-        if place is not None:
-            renamed = not self.in_ssa and isinstance(operands[0], Expression) and isinstance(place.base, Var)
+        for place in self._aliases.reads(instr) or self._aliases.writes(instr):
+            # In normal form a temporary of this block may name something else where the expression goes.
+            nested = any(isinstance(operand, Expression) for operand in operands)
+            renamed = nested and not self.in_ssa and isinstance(place.base, Var)
             expression.locations[place.blurred() if renamed else place] = None
         return expression

@@ -12,7 +12,7 @@ from kokan.analysis.control.loops import Loops
 from kokan.analysis.dataflow.solver import Direction, Solution, gen_kill, solve
 from kokan.analysis.manager import Analyses
 from kokan.analysis.memory.aliases import Aliases
-from kokan.analysis.memory.clobbers import LocationIndex
+from kokan.analysis.memory.locations import LocationIndex
 from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value, Var
 from kokan.transforms.redundancy.pre.occurrences import Expression, Occurrences

@@ -9,6 +9,8 @@ from typing import Final, NamedTuple
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.loops import Loops
 from kokan.analysis.memory.aliases import Aliases
+from kokan.analysis.memory.clobbers import Clobbers
+from kokan.analysis.memory.versions import Version, Versions
 from kokan.analysis.values.def_use import DefUse
 from kokan.analysis.values.expressions import Key, key_of, stored_value
 from kokan.analysis.values.ranks import Ranks
@@ -20,7 +22,6 @@ from kokan.transforms.redundancy.questions.kinship import Kinship
 from kokan.transforms.utils.edit import Replacements
 
 END: Final = 1 << 60  # the place after everything in a block
-_WRITERS_SEARCHED: Final = 64
 
 
 class Site(NamedTuple):
@@ -41,7 +42,7 @@ class Computations:
         self._tables: dict[Key, dict[Block, list[Instr]]] = {}
         self._blocks_with: dict[Key, list[int]] = {}  # by their index, where it is still computed
         self._filed_under: dict[Instr, Key] = {}
-        self._writers: dict[Block, list[Instr]] = {}
+        self._writers, self._versions = context.get(Clobbers).writers, context.get(Versions)
         self._first_barrier: dict[Block, Instr] = {}
         self._by_rank: dict[int, list[Site]] = {}
         ranks = context.get(Ranks).of
@@ -52,8 +53,6 @@ class Computations:
                     self._by_rank.setdefault(ranks[instr.result], []).append(Site(instr, block))
                     self._file(instr, block)
                     self._kinship.add(instr)
-                if instr.op.effect and self.aliases.writes(instr):
-                    self._writers.setdefault(block, []).append(instr)
                 if instr.op.effect and self.aliases.is_barrier(instr):
                     self._first_barrier.setdefault(block, instr)
 
@@ -121,30 +120,25 @@ class Computations:
             position = bisect_left(listed, before, key=place.__getitem__)
             found = listed[position - 1] if position else None
         if block in self._writers and not question.op.computes:
-            answer = self._search_memory(
-                question, key, self._writers[block], place[found] if found else -1, before
-            )
-            if answer is not True:
-                return answer
+            seen = self.version_seen(question, block, before)
+            if seen.block is block and seen.writer and (not found or place[seen.writer] > place[found]):
+                return self._left_by(seen.writer, key) or False
         return self.replacements.resolve(found.result) if found else not self.defines_operand(block, question)
 
     def defines_operand(self, block: Block, question: Instr) -> bool:
         home, definition = self.home, self.definition
         return any(home.get(arg) is block and definition[arg].op is not ops.PHI for arg in question.args)
 
-    def _search_memory(
-        self, question: Instr, key: Key, writers: list[Instr], after: int, before: int
-    ) -> Value | bool:
-        read = self.aliases.reads(question)
-        start, end = (bisect_left(writers, limit, key=self.place.__getitem__) for limit in (after, before))
-        for writer in reversed(writers[max(start, end - _WRITERS_SEARCHED) : end]) if read else ():
-            self.replacements.rewrite(writer)
-            if writer.op.stores and key_of(writer) == key:
-                return stored_value(writer, self.definition) or False
-            written = self.aliases.writes(writer)
-            if read and written and written.overlaps(read):
-                return False
-        return read is None or end - start <= _WRITERS_SEARCHED
+    def version_seen(self, question: Instr, block: Block, before: int) -> Version:
+        """The version of memory that the question would see at that place."""
+        writers, versions = self._writers.get(block, ()), self._versions
+        earlier = bisect_left(writers, before, key=self.place.__getitem__)
+        current = versions.made_by[writers[earlier - 1]] if earlier else versions.at_top[block]
+        return versions.seen_by(question, current)
+
+    def _left_by(self, writer: Instr, key: Key) -> Value | None:
+        self.replacements.rewrite(writer)
+        return stored_value(writer, self.definition) if writer.op.stores and key_of(writer) == key else None
 
     def is_held_back(self, question: Instr, block: Block, before: int) -> bool:
         """Whether it could trap, and an effect in the block comes before that place."""

@@ -34,7 +34,7 @@ class _Join(NamedTuple):
 _Supply: TypeAlias = Answers | _Join | Instr
 
 
-@function_pass("preqp", Form.SSA)
+@function_pass("preqp", Form.SSA, uses_summaries=True)
 def preqp(function: Function, context: Context, *, number: bool = True) -> Changed:
     """Value numbering (unless number=false), then partial redundancy elimination by question propagation."""
     numbered = gvn(function, context) if number else Changed.NOTHING

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
 from kokan.analysis.control.dominators import Dominators
 from kokan.analysis.values.expressions import Key, key_of
@@ -13,9 +13,6 @@ from kokan.ir.values import Const, Value
 from kokan.support.graphs import Ancestors
 from kokan.transforms.redundancy.questions.computations import END, Computations
 from kokan.transforms.utils.edit import only_operand
-
-# A question about memory cannot skip blocks, since any of them may store. So it goes only so far.
-_BLOCKS_FOR_MEMORY: Final = 100
 
 
 class Answers(NamedTuple):
@@ -73,15 +70,17 @@ class Questions:
         foldable = question.op.computes and len(constants) == len(question.args)
         if foldable and (folded := fold(question.op, question.result.type, constants, question.attr)):
             return self._say(question, start, folded, f"yes, it is {folded}")
-        for _ in range(END if question.op.computes else _BLOCKS_FOR_MEMORY):
+        while True:
             found = computations.search(question, key, block, before)
             if found is not True:
                 return self._say(
                     question, start, found or None, f"yes, as {found}" if found else f"no, not above {block}"
                 )
-            if question.op.computes and block not in asked:
-                # Nothing below this limit computes it or renames it, so those blocks can be skipped.
+            if block not in asked:
+                # Nothing below this limit computes it, renames it or changes it, so those blocks are skipped.
                 limit = max(computations.nearest_before(key, block), computations.lowest_operand(question))
+                if not question.op.computes:
+                    limit = max(limit, self.cfg.index[computations.version_seen(question, block, 0).block])
                 block = self._dominators.highest_after(block, limit)
                 if computations.nearest_before(key, block) < 0 and limit < self.cfg.index[block]:
                     block, before = self.cfg.order[limit], END
@@ -96,13 +95,11 @@ class Questions:
                         question, start, None, f"given up: two different questions reach {block}"
                     )
                 return self._say(question, start, block, f"as at the top of {block}")
-            too_far = not question.op.computes and len(asked) > _BLOCKS_FOR_MEMORY
-            if not sources or too_far or (key, block) in self._refused:
-                break
+            if not sources or (key, block) in self._refused:
+                return self._say(question, start, None, "no")
             asked[block] = key
             pending.append((question, block))
             return self._say(question, start, block, f"if it is on every edge into {block}")
-        return self._say(question, start, None, "no")
 
     def _say(
         self, question: Instr, block: Block, answer: Value | Block | None, words: str

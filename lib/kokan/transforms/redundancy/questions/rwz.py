@@ -42,7 +42,7 @@ _STEPS_FOR_MEMORY: Final = 32
 _WIDEST_JOIN: Final = 8
 
 
-@function_pass("rwz", Form.SSA)
+@function_pass("rwz", Form.SSA, uses_summaries=True)
 def rwz(
     function: Function, context: Context, *, trace: bool = False, form: Literal["ssa", "normal"] = "ssa"
 ) -> Changed:

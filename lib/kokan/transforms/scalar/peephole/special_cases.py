@@ -52,7 +52,7 @@ def _split(address: Value, definition: Mapping[Value, Instr]) -> tuple[Value, in
 
 
 def _constant_contents(load: Instr, definition: Mapping[Value, Instr]) -> Value | None:
-    (base, offset), field = _split(load.args[0], definition), load.field
+    (base, offset), field = _split(load.args[0], definition), load.field_if_any
     if not isinstance(base, Global) or not base.is_known_constant:
         return None
     type: Type = field.word if field else load.result.type

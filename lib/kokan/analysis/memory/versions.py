@@ -1,0 +1,133 @@
+"""SSA form for memory, as in LLVM's MemorySSA and Go's memory values.
+
+Each instruction that writes makes a new version of memory, and so does each join where different
+versions meet. A version knows the one before it, which dominates it, and the locations that may have
+been written in between. So the versions form a tree.
+
+The version that a read *sees* is the nearest one above it that may have changed what it reads. With
+that as a further operand, a load is an ordinary expression: two loads of one address that see the same
+version give the same value.
+
+    store 1, %a         version 1, which writes a
+    %x = load %a        sees version 1
+    store 2, %b         version 2, which writes b
+    %y = load %a        sees version 1, if a and b are apart
+
+Finding it takes time logarithmic in the distance, so no search needs a budget.
+"""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.control.dominators import Dominators
+from kokan.analysis.manager import Analyses, Changed
+from kokan.analysis.memory.aliases import Aliases
+from kokan.analysis.memory.clobbers import Clobbers
+from kokan.analysis.memory.locations import Location
+from kokan.analysis.values.def_use import DefUse
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.values import Value
+
+
+class Version:
+    """Made by `writer`, or at the top of `block` if there is none. `written` is a set of `Clobbers`."""
+
+    __slots__ = ("_leap", "_written_in_leap", "block", "depth", "previous", "writer", "written")
+
+    def __init__(self, block: Block, writer: Instr | None, written: int, previous: Version | None) -> None:
+        self.block, self.writer, self.written = block, writer, written
+        self.previous: Version = previous or self
+        self.depth: int = previous.depth + 1 if previous else 0
+        # Myers's skew-binary jump pointers: two leaps of equal length, and one step, make the next leap.
+        self._leap: Version = self.previous
+        self._written_in_leap: int = written if previous else 0
+        if previous is not None:
+            middle = previous._leap
+            if previous.depth - middle.depth == middle.depth - middle._leap.depth:
+                self._leap = middle._leap
+                self._written_in_leap |= previous._written_in_leap | middle._written_in_leap
+
+    def last_to_write(self, locations: int) -> Version:
+        """This version or the nearest above it that writes one of them; at worst, that on entry."""
+        version = self
+        while version.depth and not version.written & locations:
+            version = version.previous if version._written_in_leap & locations else version._leap
+        return version
+
+
+class Versions:
+    """For SSA form. It stays true while a pass removes reads, or adds them at the ends of blocks."""
+
+    invalidated_by: ClassVar[Changed] = Changed.INSTRUCTIONS
+
+    def __init__(self, analyses: Analyses) -> None:
+        cfg, dominators = analyses.get(Cfg), analyses.get(Dominators)
+        self._aliases, self._clobbers = analyses.get(Aliases), analyses.get(Clobbers)
+        self._home = analyses.get(DefUse).home
+        self.at_top: dict[Block, Version] = {}
+        self.at_end: dict[Block, Version] = {}
+        self.before: dict[Instr, Version] = {}  # each instruction that may touch memory
+        self.made_by: dict[Instr, Version] = {}
+        merged, written_by = (
+            _written_on_the_way_to_joins(dominators, self._clobbers),
+            self._clobbers.written_by,
+        )
+        for block in cfg.order:
+            if block is cfg.entry:
+                version = Version(block, None, 0, None)
+            else:
+                version = self.at_end[dominators.parent[block]]
+            if block in merged:
+                version = Version(block, None, merged[block], version)
+            self.at_top[block] = version
+            for instr in block.instrs:
+                if not instr.op.computes:
+                    self.before[instr] = version
+                    if instr in written_by:
+                        version = self.made_by[instr] = Version(block, instr, written_by[instr], version)
+            self.at_end[block] = version
+
+    def seen_by(self, reader: Instr, current: Version | None = None) -> Version:
+        """The version that a load or a call sees where it stands, or would see where `current` holds."""
+        return self.last_to_write(self._aliases.reads(reader), current or self.before[reader])
+
+    def last_to_write(self, locations: tuple[Location, ...], current: Version) -> Version:
+        version = current.last_to_write(self._clobbers.overlapping(locations))
+        for location in locations:
+            for variable in location.variables:
+                version = self._blurred_above(variable, location, version)
+        return version
+
+    def _blurred_above(self, variable: Value, location: Location, version: Version) -> Version:
+        """Above its definition, a variable's name means the value of an earlier trip round some loop."""
+        if variable in self._home and (top := self.at_top[self._home[variable]]).depth > version.depth:
+            blurred = top.last_to_write(self._clobbers.overlapping([location.blurred()]))
+            return blurred if blurred.depth > version.depth else version
+        return version
+
+
+def _written_on_the_way_to_joins(dominators: Dominators, clobbers: Clobbers) -> dict[Block, int]:
+    """What the paths into each join may write after they leave its immediate dominator.
+
+    This is the placement of phis on iterated dominance frontiers, for all locations at once. In the order
+    that it takes, a block has heard from all others before it speaks, unless the graph is irreducible.
+    """
+    merged: dict[Block, int] = {}
+    if not clobbers.writers:
+        return merged
+    frontiers, first, last = dominators.frontiers, dominators.first, dominators.last
+    children_first = sorted(dominators.preorder, key=lambda block: (last[block], -first[block]))
+    own = {block: clobbers.written_in(block) for block in clobbers.writers}
+    heard_late = True
+    while heard_late:
+        heard_late, spoken = False, set()
+        for block in children_first:
+            written = own.get(block, 0) | merged.get(block, 0)
+            for join in frontiers[block] if written else ():
+                if written & ~merged.setdefault(join, 0):
+                    merged[join] |= written
+                    heard_late |= join in spoken
+            spoken.add(block)
+    return merged
