@@ -144,3 +144,70 @@ def test_on_another_host_a_tool_says_so_in_one_line(name, arguments):
     done = subprocess.run([*command, tool(f"kokan-{name}"), *arguments], capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "needs x86-64 Linux" in done.stderr
+
+
+SWITCH = ["--target", "switch"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["unused.c"], "@nowhere is not defined"),
+        (["-lnowhere"], "cannot find a shared library for -lnowhere"),
+        (["-Wl,--wrap=twice"], "--wrap=twice is not supported for a modelled CPU"),
+        (["-r"], "-r is not supported for a modelled CPU"),
+        (["--regalloc", "none-such", "-c"], "none-such"),
+    ],
+)
+def test_a_link_for_a_model_refuses_what_a_linker_would_or_what_it_cannot_do(options, message):
+    done = kokan("cc", *SWITCH, "-Iinclude", "main.c", "twice.c", *options)
+    assert done.returncode in (1, 2) and message in done.stderr.decode()
+    assert not os.path.exists("a.out")
+
+
+@pytest.mark.parametrize("flavour", ["rcs", "rcsT"], ids=["plain", "thin"])
+def test_a_link_for_a_model_takes_the_members_that_it_is_told_to(flavour):
+    member = "a-member-with-a-long-name"
+    Path(f"{member}.c").write_text(
+        'int puts(const char *); int mark; __attribute__((constructor)) static void f(void) { puts("in"); }'
+    )
+    output_of("cc", *SWITCH, "-c", "-Iinclude", f"{member}.c", "twice.c", "main.c")
+    run("ar", flavour, "libextra.a", f"{member}.o", "twice.o")
+    for options, printed in [
+        (["libextra.a", "-z", "now", "-Wl,-O1,-rpath,lib"], "8\n"),
+        (["-u", "mark", "libextra.a"], "in\n8\n"),
+        (["-Wl,--whole-archive", "libextra.a", "-Wl,--no-whole-archive"], "in\n8\n"),
+    ]:
+        output_of("cc", *SWITCH, "main.o", *options)
+        assert run("./a.out") == printed
+
+
+def test_preprocessing_never_replaces_its_input():
+    assert "would replace the input" in refusal("cc", "-E", "twice.c", "-o", "twice.c", status=2)
+    assert Path("twice.c").read_text() == FILES["twice.c"]
+
+
+def test_dependencies_asked_of_the_preprocessor_name_the_object():
+    output_of("cc", "-Wp,-MD,rule.d", "-c", "twice.c")
+    assert Path("rule.d").read_text().startswith("twice.o: twice.c")
+
+
+def test_preprocessed_text_is_not_preprocessed_again():
+    Path("named.c").write_text("int linux = 3;\nint main(void) { return linux - 3; }\n")
+    output_of("cc", "-std=c99", "-E", "named.c", "-o", "named.i")
+    output_of("cc", "-Werror", "-pedantic", "named.i")
+    assert run("./a.out") == ""
+
+
+def test_a_freestanding_loop_does_not_become_a_call_of_the_function_that_it_implements():
+    Path("fill.c").write_text("void fill(char *p, int c, unsigned long n) { while (n--) *p++ = c; }")
+    for flags, calls_memset in ([], True), (["-ffreestanding"], False), (["-fno-builtin-memset"], False):
+        assert (b"memset" in output_of("cc", "-O2", "-S", "fill.c", "-o", "-", *flags)) == calls_memset
+
+
+def test_a_function_may_ask_for_more_alignment_only_if_nothing_can_tell():
+    aligned = "__attribute__((aligned(4096))) int f(void) { return 0; }\n"
+    Path("called.c").write_text(aligned + "int main(void) { return f(); }")
+    Path("looked_at.c").write_text(aligned + "int main(void) { return (long)f % 4096; }")
+    output_of("cc", "called.c")
+    assert "aligned to more than 16 bytes" in refusal("cc", "looked_at.c")

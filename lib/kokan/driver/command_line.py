@@ -33,10 +33,11 @@ _LANGUAGES: Final = {
 _OTHER_LANGUAGES: Final = (".cc", ".cpp", ".cxx", ".c++", ".C", ".m", ".mm")
 _LEVELS: Final = {"": 1, "g": 1, "s": 2, "z": 2, "fast": 3}
 _LINKER: Final = re.compile(
-    r"-[lL].+|-Wl,.*|-fuse-ld=.+|-(static|shared).*|-(no-)?pie|-rdynamic|-nostdlib|-nostartfiles|-nodefaultlibs|-[sr]"
+    r"-[lLB].+|-Wl,.*|-fuse-ld=.+|-(static|shared).*|-(no-)?pie|-rdynamic|-nostdlib|-nostartfiles|-nodefaultlibs|-[sr]"
 )
 _LINKER_WITH_VALUE: Final = ("-Xlinker", "-u", "-z", "-T", "-e")
-_NO_EFFECT: Final = re.compile(r"-g.*|-pipe|-Wa,.*|-Qunused-arguments")
+_NO_EFFECT: Final = re.compile(r"-g.*|-pipe|-Wa,.*|-Qunused-arguments|--param=.+|-no-canonical-prefixes")
+_DEPENDENCIES_TO: Final = re.compile(r"-Wp,(-MM?D),([^,]+)")
 _QUESTIONS: Final = re.compile(r"-dump(version|fullversion|machine)|--?print-.*|-fsyntax-only")
 _PREPROCESSOR_OUTPUT: Final = ("-P", "-C", "-CC", "-H", "-dM", "-dD", "-dI", "-MP", "-MG")
 _OWN_OPTIONS: Final = ("--passes", "--target", "--regalloc", "--load", "--clang")
@@ -134,6 +135,10 @@ def _option(request: Request, word: str, rest: Iterator[str]) -> None:
         request.preprocessor_flags.append(word)
     elif word.startswith(("-MF", "-MT", "-MQ")):
         request.preprocessor_flags += [word[:3], word[3:] or value_of(word, rest)]
+    elif dependencies := _DEPENDENCIES_TO.fullmatch(word):
+        request.preprocessor_flags += [dependencies[1], "-MF", dependencies[2]]
+    elif word == "--param":
+        value_of(word, rest)
     elif word in ("-MD", "-MMD", *_PREPROCESSOR_OUTPUT):
         request.preprocessor_flags.append(word)
     elif word.startswith("-o"):

@@ -28,6 +28,7 @@ from kokan.support.host import require_supported_host
 def carry_out(request: Request) -> int:
     """Returns the exit status."""
     require_supported_host("compiling C")
+    _protect_inputs(request)
     if request.stage is Stage.ASK_CLANG:
         return _ask_clang(request)
     _check(request)
@@ -47,8 +48,7 @@ def carry_out(request: Request) -> int:
 
 
 def _check(request: Request) -> None:
-    files = [item.path if isinstance(item, Input) else item for item in request.link_line]
-    if not (request.sources or (request.stage is Stage.LINK and files)):
+    if not (request.sources or (request.stage is Stage.LINK and request.link_line)):
         raise UsageError("no input files")
     if request.output and request.stage is not Stage.LINK and len(request.sources) > 1:
         raise UsageError(f"-o cannot name the output of {request.stage.value} for several files")
@@ -56,6 +56,10 @@ def _check(request: Request) -> None:
         raise UsageError("-emit-llvm goes with -S, for native code")
     if request.regalloc and request.target == NATIVE:
         raise UsageError("--regalloc needs a modelled CPU, as in --target switch")
+
+
+def _protect_inputs(request: Request) -> None:
+    files = [item.path if isinstance(item, Input) else item for item in request.link_line]
     if request.output and os.path.isfile(request.output):
         for file in filter(os.path.isfile, files):
             if os.path.samefile(file, request.output):
@@ -149,7 +153,7 @@ def _generate(request: Request, module: Module) -> str | bytes:
 
         if request.stage is Stage.ASSEMBLY:
             return modelled.assembly(module, request.target, request.regalloc)
-        return modelled.object_file(module, request.target)
+        return modelled.object_file(module, request.target, request.regalloc)
     text = to_llvm(module)
     if request.stage is Stage.ASSEMBLY:
         return text if request.emit_llvm else compile_assembly(text, request.level)
@@ -160,7 +164,9 @@ def _assemble(request: Request, source: Input, output: str) -> None:
     if request.target != NATIVE or request.stage is Stage.ASSEMBLY:
         raise UsageError(f"{source.path} is assembly, which can only become a native object")
     language = "assembler" if source.path.endswith(".s") else "assembler-with-cpp"
-    flags = [*request.c_flags, *_dependency_flags(request, source)]
+    # The system's compiler may not know clang's warnings and features, which assembly has no use for.
+    plain = [flag for flag in request.c_flags if not flag.startswith(("-W", "-f")) or flag.startswith("-Wp,")]
+    flags = [*plain, *_dependency_flags(request, source)]
     if _run(request, [*require_linker(), *flags, "-c", "-x", language, source.path, "-o", output]):
         raise KokanError(f"could not assemble {source.path}")
 

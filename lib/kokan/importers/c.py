@@ -20,6 +20,7 @@ from kokan.support.host import require_supported_host
 # Kokan has no vectors, so it must not claim the macros that make a library choose them.
 _FOR_PREPROCESSING = (
     "-O1", "-U_FORTIFY_SOURCE", "-UNDEBUG", "-U__MMX__", "-U__SSE__", "-U__SSE2__",
+    "-U__SSE_MATH__", "-U__SSE2_MATH__",
     "-Wno-unused-command-line-argument", "-Wno-unknown-warning-option", "-Wno-ignored-optimization-argument",
 )  # fmt: skip
 # -O1 with its passes switched off leaves out the `optnone` that -O0 would put on every function.
@@ -69,9 +70,11 @@ def compile_c(name: str, data: bytes, options: COptions) -> Source:
             path = os.path.join(folder, "input.c")
             quoted = name.replace("\\", "\\\\").replace('"', '\\"')
             Path(path).write_bytes(encode(f'#line 1 "{quoted}"\n') + utf8)
-        output = Path(folder, "output.ll")
+        output, language = Path(folder, "output.ll"), "cpp-output" if path.endswith(".i") else "c"
         try:
-            status = subprocess.run([*command, "-x", "c", path, "-o", str(output)], check=False).returncode
+            status = subprocess.run(
+                [*command, "-x", language, path, "-o", str(output)], check=False
+            ).returncode
         except OSError as error:
             raise KokanError(f"cannot run {command[0]}: {error.strerror}") from None
         if status or not output.exists():

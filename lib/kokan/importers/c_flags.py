@@ -19,7 +19,7 @@ _FORWARDED: Final = re.compile(
 # Tuning for one processor would only define the macros that lead to vector code, which is refused.
 # The others concern passes of LLVM's that never run.
 _IGNORED: Final = re.compile(
-    r"-m(arch|tune|cpu)=.+|-f(no-)?(lto.*|fat-lto-objects|use-linker-plugin|stack-protector.*)"
+    r"-m(arch|tune|cpu)=.+|-m(s?sse[\d.]*a?|avx.*|fma|f16c|mmx)|-f(no-)?(lto.*|fat-lto-objects|use-linker-plugin|stack-protector.*)"
 )
 # Those passes would also add this instrumentation.
 _REFUSED: Final = re.compile(

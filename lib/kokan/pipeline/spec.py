@@ -53,7 +53,7 @@ def _step(name: str, options_text: str | None) -> Step:
     declared = find_pass(name)
     if declared is None:
         hint = did_you_mean(name, [*all_passes(), *named_pipelines()])
-        raise UsageError(f"unknown pass '{name}'{hint or '; --list-passes shows them all'}")
+        raise UsageError(f"unknown pass '{name}'{hint or '; kokan-opt --list-passes shows them all'}")
     options = {}
     for setting in re.split("[,;]", options_text) if options_text else ():
         key, equals, value = (part.strip() for part in setting.partition("="))

@@ -11,7 +11,7 @@ from kokan.ir.values import Relocation, Symbol, Trait, Value
 from kokan.runtime.linking import Runtime
 
 # glibc keeps these out of its shared library, so helpers stand in for them.
-_STATIC_ONLY: Final = ("atexit", "at_quick_exit", "pthread_atfork")
+STATIC_ONLY: Final = ("atexit", "at_quick_exit", "pthread_atfork")
 _INSTALLS_HANDLER: Final = re.compile(r"_*(\w+_|s)?signal|_*sigaction|sigset")
 
 
@@ -51,7 +51,7 @@ def _follow_aliases(module: Module, targets: dict[Value, Relocation]) -> None:
 
 
 def supply_static_library(runtime: Runtime) -> None:
-    for name in _STATIC_ONLY:
+    for name in STATIC_ONLY:
         runtime.stand_in(name, f"c.{name}")
 
 
