@@ -2,12 +2,14 @@
 
 import os
 import re
+import signal
+import subprocess
 
 import pytest
 
 import stress
-from harness import ROOT
-from helpers import after, output_of
+from harness import ROOT, tool
+from helpers import after, output_of, refusal
 from kokan import api
 from kokan.codegen.machine.description import load_target
 from kokan.execution.engines import Invocation
@@ -67,3 +69,26 @@ def test_counts_are_exact(name):
 def test_threads_lose_no_counts():
     counts = api.execute(api.load(ROOT / "test/programs/Inputs/threads-share-memory.c")).counts
     assert counts.functions["work"]["calls"] == 3 * 20000 * 2
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_to_the_tool_reaches_the_programs_handler(number, tmp_path):
+    source = """#include <signal.h>
+    #include <unistd.h>
+    static void leave(int number) { _exit(number); }
+    int main(void) {
+        signal(SIGTERM, leave); signal(SIGINT, leave); usleep(200000); write(1, "r", 1); pause();
+    }"""
+    (tmp_path / "a.kir").write_bytes(output_of("import", input=source))
+    command = [tool("kokan-run"), "--timeout", "60", tmp_path / "a.kir"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as running:
+        running.stdout.read(1)
+        running.send_signal(number)
+        assert running.wait() == number
+
+
+def test_the_time_limit_holds_for_a_program_that_closes_every_descriptor():
+    source = "#include <unistd.h>\nint main(void) { for (int n = 3; n < 999; n++) close(n); sleep(60); }"
+    assert "time limit" in refusal(
+        "run", "--timeout", "0.5", input=output_of("import", input=source), status=70
+    )

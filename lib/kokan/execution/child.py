@@ -47,6 +47,8 @@ def become_program(
         words = [os.fsencode(word) for word in ("program", *arguments)]
         buffers = [ctypes.create_string_buffer(word) for word in words]  # a program may write to them
         argv = (ctypes.c_void_p * (len(words) + 1))(*map(ctypes.addressof, buffers))
+        for name in ("program_invocation_name", "program_invocation_short_name"):
+            ctypes.c_void_p.in_dll(libc(), name).value = argv[0]
         entry(len(words), ctypes.addressof(argv), ctypes.c_void_p.in_dll(libc(), "environ").value or 0)
         libc().exit(0)
     except MemoryError:

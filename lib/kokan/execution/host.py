@@ -8,12 +8,15 @@ import mmap
 import os
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Final
 
 from kokan.ir.module import Function, Module
 from kokan.runtime.linking import referenced_symbols
 from kokan.support import limits
 from kokan.support.errors import KokanError
 from kokan.support.host import Libraries
+
+_KEYS_LEFT_FOR_THE_PROGRAM: Final = 960  # of 1024
 
 
 @cache
@@ -22,6 +25,20 @@ def libc() -> ctypes.CDLL:
     for name in ("libm.so.6", "libgcc_s.so.1"):
         ctypes.CDLL(name, ctypes.RTLD_GLOBAL)
     return ctypes.CDLL(None)
+
+
+@cache
+def free_thread_locals_last() -> None:
+    """A thread's destructors run in the order of their keys, and the program's may use thread-locals.
+
+    So libgcc, which keeps those for the JIT, is made to take its key while the low ones are occupied.
+    """
+    keys = [ctypes.c_uint() for _ in range(_KEYS_LEFT_FOR_THE_PROGRAM)]
+    occupied = [key for key in keys if libc().pthread_key_create(ctypes.byref(key), None) == 0]
+    size_and_alignment = (ctypes.c_size_t * 4)(1, 1)
+    libc()["__emutls_get_address"](size_and_alignment)
+    for key in occupied:
+        libc().pthread_key_delete(key)
 
 
 def host_address(name: str, library: ctypes.CDLL | None = None) -> int | None:

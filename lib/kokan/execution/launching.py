@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from kokan.execution.child import Entry
-from kokan.execution.host import call_on_large_stack, load_libraries, resolve_imports
+from kokan.execution.host import call_on_large_stack, free_thread_locals_last, load_libraries, resolve_imports
 from kokan.execution.interpreter import interpret
 from kokan.execution.interpreter.gates import Gates
 from kokan.execution.meter import Meter
@@ -42,6 +42,7 @@ def launch(runtime: Runtime, meter: Meter, invocation: Invocation, guards: Guard
     supply_static_library(runtime)
     if native:
         emulate_thread_locals(runtime)
+        free_thread_locals_last()
     else:
         runtime.stand_in("vfork", "c.vfork")
         stop_at_threads(runtime, "interpreter")

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import fcntl
+import math
 import os
 import select
 import signal
 import sys
 import tempfile
-from collections.abc import Sequence
-from contextlib import ExitStack
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Final, NamedTuple
 
 from kokan.execution.child import FAULTS, STOP, Entry, become_program
 from kokan.runtime import TRAP_STATUS
 
 _SECONDS_TO_FLUSH: Final = 0.1
+_SHORTEST_PAUSE: Final = 0.0002
+_LONGEST_PAUSE: Final = 0.05
+_PASSED_ON: Final = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2)
 _OUT_OF_THE_WAY: Final = 200  # a descriptor that the program is unlikely to want
 _SIGNALLED: Final = 128  # a shell adds the signal's number to this
 
@@ -67,7 +73,8 @@ def _contents(stream: IO[bytes]) -> bytes:
 def _supervise(child: int, alive: int, seconds: float | None, capture: bool) -> tuple[int, str | None]:
     finished = False
     try:
-        finished = bool(select.select([alive], [], [], seconds)[0])
+        with _passing_signals_to(child, () if capture else _PASSED_ON) as received:
+            finished = _ends_within(child, alive, seconds)
     finally:
         if not finished:  # out of time, or interrupted
             os.kill(child, STOP)
@@ -78,6 +85,8 @@ def _supervise(child: int, alive: int, seconds: float | None, capture: bool) -> 
         return TRAP_STATUS, f"the program exceeded the time limit of {seconds:g} s"
     if status >= 0:
         return status, None
+    if -status == signal.SIGINT and signal.SIGINT in received:
+        raise KeyboardInterrupt
     if -status == signal.SIGPIPE and not capture and _nobody_reads_output():
         raise BrokenPipeError
     if -status in (signal.SIGSEGV, signal.SIGBUS):
@@ -85,6 +94,45 @@ def _supervise(child: int, alive: int, seconds: float | None, capture: bool) -> 
     if -status in FAULTS:
         return TRAP_STATUS, f"the program crashed: {signal.strsignal(-status)}"
     return _SIGNALLED - status, f"a signal ended the program: {signal.strsignal(-status)}"
+
+
+def _ends_within(child: int, alive: int, seconds: float | None) -> bool:
+    """The lifeline only says when to start looking, since a program may close it and go on."""
+    deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+    select.select([alive], [], [], seconds)
+    pause = _SHORTEST_PAUSE
+    while not os.waitid(os.P_PID, child, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(pause)
+        pause = min(2 * pause, _LONGEST_PAUSE)
+    return True
+
+
+@contextmanager
+def _passing_signals_to(child: int, numbers: Sequence[int]) -> Iterator[list[int]]:
+    """The program decides what a signal to the tool does. Yields those that have come."""
+    received: list[int] = []
+
+    def pass_on(number: int, _: object) -> None:
+        received.append(number)
+        if not (number == signal.SIGINT and _in_the_foreground()):  # a terminal signals the program too
+            os.kill(child, number)
+
+    may_handle = threading.current_thread() is threading.main_thread()
+    previous = {number: signal.signal(number, pass_on) for number in numbers if may_handle}
+    try:
+        yield received
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _in_the_foreground() -> bool:
+    for descriptor in (0, 1, 2):
+        with suppress(OSError):
+            return os.tcgetpgrp(descriptor) == os.getpgrp()
+    return False
 
 
 def _nobody_reads_output() -> bool:

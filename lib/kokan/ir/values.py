@@ -96,7 +96,7 @@ class Trait(Enum):
     PROTECTED = "protected"  # a shared library exports it, but always uses its own
     THREAD_LOCAL = "thread_local"  # each thread has its own, and the symbol means this thread's
     RETURNS_TWICE = "returns_twice"  # as `setjmp` does
-    NOBUILTIN = "nobuiltin"  # whatever its name, it is not taken for the C library's function
+    NOBUILTIN = "nobuiltin"  # not taken for the C library's; and no part of its body becomes a library call
 
 
 class Symbol(Value):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from enum import Flag, auto
+from functools import cached_property
 from typing import Final
 
 from kokan.analysis.cfg import Cfg
@@ -20,7 +21,7 @@ from kokan.ir.atomics import Ordering
 from kokan.ir.module import Block, Form, Function, Instr, Module, Names
 from kokan.ir.ops import Kind, Op
 from kokan.ir.printer import format_string
-from kokan.ir.types import F64, I1, I8, PTR, Type
+from kokan.ir.types import F64, I1, I8, I64, PTR, Type
 from kokan.ir.values import Const, Symbol, Trait, Value, Var
 from kokan.native.llvm_calls import (
     callee_type,
@@ -30,6 +31,7 @@ from kokan.native.llvm_calls import (
     result_type,
     returned_in_registers,
 )
+from kokan.support import limits
 from kokan.support.files import encode
 
 _PLAIN_NAME: Final = re.compile(r"[A-Za-z$._][A-Za-z$._0-9]*")
@@ -99,7 +101,9 @@ class FunctionWriter:
         heading = f"{marked_result(signature)} @{llvm_name(function.name)}"
         params = marked_list(signature, named, dots=signature.variadic)
         twice = " returns_twice" * may_return_twice(function)
-        text = [f"define {llvm_linkage(function)}{heading}{params}{twice} #0 {{"]
+        plain = ' "no-builtins"' * (Trait.NOBUILTIN in function.traits)
+        attributes = f"{twice}{plain} #0 align {limits.FUNCTION_ALIGNMENT}"
+        text = [f"define {llvm_linkage(function)}{heading}{params}{attributes} {{"]
         for block in function.blocks:
             if block in bodies:
                 phis = [self._phi(phi, block) for phi in block.phis]
@@ -236,9 +240,20 @@ class FunctionWriter:
 
     def _address_from(self, integer: str) -> str:
         """LLVM takes `a + (b - a)` to point into a's object, unless it cannot see the arithmetic."""
-        if self.hides_addresses:
-            integer = self._emit(f'call i64 asm "", "=r,0"(i64 {integer}) nounwind memory(none)')
-        return self._emit(f"inttoptr i64 {integer} to ptr")
+        return self._emit(f"inttoptr i64 {self._hidden(integer)} to ptr")
+
+    def _hidden(self, integer: str) -> str:
+        if not self.hides_addresses:
+            return integer
+        return self._emit(f'call i64 asm "", "=r,0"(i64 {integer}) nounwind memory(none)')
+
+    @cached_property
+    def _may_turn_integers_into_pointers(self) -> set[Value]:
+        """The addresses through which, as with a union, a store and a load could act as `inttoptr`."""
+        instrs = list(self.function.instructions())
+        if not any(instr.op is ops.PTRTOINT for instr in instrs):
+            return set()
+        return {instr.args[0] for instr in instrs if instr.op is ops.LOAD and instr.result.type is PTR}
 
     def _ptradd(self, instr: Instr) -> str:
         base, index = map(self._value, instr.args)
@@ -267,6 +282,8 @@ class FunctionWriter:
 
     def _store(self, instr: Instr) -> None:
         address, value = map(self._value, instr.args)
+        if instr.args[1].type is I64 and instr.args[0] in self._may_turn_integers_into_pointers:
+            value = self._hidden(value)
         self._write(instr.args[1].type, address, value, instr.op)
 
     def _atomic(self, instr: Instr) -> str | None:

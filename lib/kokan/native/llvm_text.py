@@ -38,6 +38,8 @@ _LLVM_CALLS = re.compile(
     r"|(a?(sin|cos|tan)h?|atan2|sincos|exp(2|10|m1)?|log(2|10|1p)?|pow|sqrt|cbrt|ldexp|frexp|modf|fabs"
     r"|floor|ceil|trunc|l?l?(round|rint)|roundeven|nearbyint|fmod|fma|fm(in|ax)|copysign)f?"
 )
+# LLVM would remove a block that is only compared with null, and take the allocation to have succeeded.
+_ALLOCATORS = ("malloc", "calloc", "realloc", "reallocarray", "aligned_alloc", "memalign", "valloc")
 
 
 def to_llvm(module: Module, *, checked: bool = True) -> str:
@@ -94,11 +96,11 @@ def _declaration(function: Function) -> str:
     heading = (
         f"declare {llvm_linkage(function)}{marked_result(signature)} @{llvm_name(function.name)}{params}"
     )
-    return (
-        heading
-        + " nobuiltin" * (Trait.NOBUILTIN in function.traits)
-        + " returns_twice" * may_return_twice(function)
-    )
+    if Trait.NOBUILTIN in function.traits:
+        heading += " nobuiltin"
+    elif function.name in _ALLOCATORS and signature.result is PTR:
+        heading = heading.replace("ptr @", "noalias ptr @", 1) + " nobuiltin"
+    return heading + " returns_twice" * may_return_twice(function)
 
 
 def _address(symbol: Symbol, addend: int) -> str:

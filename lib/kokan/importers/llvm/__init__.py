@@ -21,10 +21,11 @@ from kokan.importers.llvm.headings import (
 )
 from kokan.importers.llvm.reader import SYMBOL, Reader, Types, Unsupported, plain_name
 from kokan.importers.llvm.refusals import Refusals
+from kokan.ir import ops
 from kokan.ir.module import LOWEST_PRIORITY, Function, Module, Moment, Names, new_alias
 from kokan.ir.signatures import Signature
 from kokan.ir.types import PTR
-from kokan.ir.values import Global, Relocation, Symbol, Trait
+from kokan.ir.values import Global, Relocation, Symbol, Trait, Value
 from kokan.support import limits
 from kokan.support.errors import KokanError
 from kokan.support.graphs import strong_components
@@ -50,6 +51,7 @@ class _Importer:
         self.refusals = Refusals(units, self.debug)
         self.constants = Constants(self.module)
         self.defined: set[Symbol] = set()
+        self.over_aligned: dict[Function, str] = {}  # with the line that defines each
         self.late_stores: list[start_up.LateStore] = []
         self.room_for_globals = limits.GLOBAL_BYTES
 
@@ -69,10 +71,23 @@ class _Importer:
         for line, heading in headings.items():
             if heading and functions[line]:
                 self._define(line, heading, functions[line])
+        self._refuse_addresses_of_over_aligned()
         if self.late_stores:
             start_up.add_late_stores(self.module, self.late_stores)
         start_up.complete_main(self.module)
         return self.module
+
+    def _refuse_addresses_of_over_aligned(self) -> None:
+        """While a function is only called, its alignment is a matter of speed."""
+        named: list[Value] = [*self.module.named_outside_code()]
+        for function in self.module.definitions() if self.over_aligned else ():
+            for instr in function.instructions():
+                named += instr.args[1:] if instr.op is ops.CALL else instr.args
+        for function, line in self.over_aligned.items():
+            if function in named:
+                with self.refusals.within(line):
+                    most = limits.FUNCTION_ALIGNMENT
+                    raise Unsupported(f"the address of a function that is aligned to more than {most} bytes")
 
     def _sort_lines(self, text: str) -> tuple[list[str], dict[str, list[str]]]:
         variables: list[str] = []
@@ -175,7 +190,10 @@ class _Importer:
         reader, defines = Reader(line, self.types), line.startswith("define")
         reader.take()
         with self.refusals.within(line):
-            words = reader.words_before_type(*linkage.LINKAGE_WORDS, *INTERNAL_CONVENTIONS, *EXTENSIONS)
+            understood = [*linkage.LINKAGE_WORDS, *INTERNAL_CONVENTIONS, *EXTENSIONS]
+            if SYMBOL.findall(line)[0] in linkage.WEAK_BUT_ALWAYS_DEFINED:
+                understood.append("extern_weak")
+            words = reader.words_before_type(*understood)
             if "coldcc" in words and not linkage.is_local(words):
                 raise Unsupported("'coldcc' on a function that other modules see")
             result, token = Passed(reader.type(), extension_in(words)), reader.take()
@@ -198,7 +216,9 @@ class _Importer:
         self._add(token, function)
         if defines:
             self.defined.add(function)
-        elif "nobuiltin" in clauses:
+            if int(clauses.get("align") or 0) > limits.FUNCTION_ALIGNMENT:
+                self.over_aligned[function] = line
+        if ("no-builtins" if defines else "nobuiltin") in clauses:
             function.traits |= {Trait.NOBUILTIN}
         if is_copy:
             self.constants.inline_copies[token] = function

@@ -114,6 +114,11 @@ def _intrinsic(operands: Operands, name: str, result: LlvmType) -> list[Value]:
     )
 
 
+def _tied_to(constraint: str) -> int:
+    """The output that an input shares its place with, in any of its alternatives; or -1."""
+    return next((int(choice) for choice in constraint.split("|") if choice.isdigit()), -1)
+
+
 def _empty_assembly(operands: Operands, result: LlvmType) -> list[Value]:
     """It is a barrier. An output that is tied to an input has that input's value, and any other is zero."""
     reader = operands.reader
@@ -125,14 +130,21 @@ def _empty_assembly(operands: Operands, result: LlvmType) -> list[Value]:
     # A named register is a promise about the machine, which only real assembly has a use for.
     if not text.endswith('"') or unquote(text).strip() or any("{" in c and c[0] != "~" for c in constraints):
         raise Unsupported("inline assembly")
-    _, arguments = _arguments(operands)
+    passed, arguments = _arguments(operands)
     reader.remaining_words("nobuiltin")
+    # An output in memory comes as its address. Outputs come first, so its number finds that.
+    in_memory = [n for n, c in enumerate(constraints) if c.startswith("=*")]
+    addresses = dict(zip(in_memory, arguments, strict=False))
+    tied = [_tied_to(constraint) for constraint in inputs]
+    for output, how, argument in zip(tied, passed, arguments, strict=True):
+        if output in addresses:
+            operands.values.store(ops.STORE, how.type, addresses[output][0], argument)
     operands.build.do(ops.BARRIER, *(part for argument in arguments for part in argument))
     outputs = [n for n, c in enumerate(constraints) if c.startswith("=") and not c.startswith("=*")]
     value: list[Value] = [const(type, 0) for type in parts(result)]
-    for constraint, argument in zip(inputs, arguments, strict=True):
-        if constraint.isdigit():
-            index = outputs.index(int(constraint))
+    for output, argument in zip(tied, arguments, strict=True):
+        if output in outputs:
+            index = outputs.index(output)
             span = operands.values.span(result, [index] if len(outputs) > 1 else [])
             if [part.type for part in value[span]] != [part.type for part in argument]:
                 raise Unsupported("inline assembly that changes an operand's type")

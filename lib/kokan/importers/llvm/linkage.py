@@ -21,6 +21,7 @@ _TRAITS: Final = {
 }
 COPY_OF_EXTERNAL: Final = "available_externally"
 LINKAGE_WORDS: Final = (*_LOCAL, *_TRAITS, COPY_OF_EXTERNAL, "external", "appending")
+WEAK_BUT_ALWAYS_DEFINED: Final = ("@__pthread_unwind_next",)  # which pthread_cleanup_push calls
 
 _PLAIN_SECTION: Final = re.compile(r"\.(text|data|rodata|bss)(\..*)?|llvm\.metadata")
 _HOOK_SECTION: Final = re.compile(r"\.(preinit|init|fini)_array(?:\.(\d{1,5}))?")

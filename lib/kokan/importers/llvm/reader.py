@@ -212,8 +212,8 @@ class Reader:
         argument = ""
         if self.accept("=") or (word in _TAKE_ARGUMENT and self.peek() != "("):
             argument = self.take()
-        if word.startswith('"no-builtin'):  # which the calls that it bears on say for themselves
-            return {}
+        if word.startswith('"no-builtin'):  # for all functions, or for a named one
+            return {"no-builtins": ""}
         if not (word in understood or word in HARMLESS or f"{word}={argument}" in HARMLESS):
             raise Unsupported(CONSTRUCTS.get(word) or repr(f"{word} {argument}".strip()))
         depth = 0

@@ -182,7 +182,9 @@ class ModuleParser:
     def _definition(self) -> None:
         cursor = self.cursor
         internal = cursor.accept("internal")
-        traits = self._traits(Trait.RETURNS_TWICE, *(() if internal else (Trait.WEAK, *_OF_ANY_SYMBOL)))
+        traits = self._traits(
+            Trait.RETURNS_TWICE, Trait.NOBUILTIN, *(() if internal else (Trait.WEAK, *_OF_ANY_SYMBOL))
+        )
         signature = parse_result(cursor)
         function = Function(self._new_symbol(), signature, internal=internal)
         function.traits = traits
