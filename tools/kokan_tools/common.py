@@ -113,6 +113,14 @@ def stack(*decorators: Callable[[Any], Any]) -> Callable[[_Callback], _Callback]
     return decorate
 
 
+jobs_option = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Use this many processes.  [default: the cores, for a large module]",
+)
+
 library_options = stack(
     click.option("-l", "libraries", multiple=True, metavar="NAME", help="Link with this library too."),
     click.option("-L", "library_folders", multiple=True, metavar="DIR", help="Look for libraries here."),

@@ -7,11 +7,12 @@ import sys
 import click
 
 from kokan.codegen.options import ALLOCATORS, TECHNIQUES, Options
-from kokan.ir.parser import read_module
+from kokan.ir.parser import parse_module, read_module
 from kokan.support.errors import UsageError
-from kokan.support.files import write_output
+from kokan.support.files import read_source, write_output
 from kokan.support.host import Libraries
-from kokan_tools.common import Choice, input_file, library_options, output_file, tool
+from kokan.support.jobs import processes_for
+from kokan_tools.common import Choice, input_file, jobs_option, library_options, output_file, tool
 
 _LLVM_TARGETS = ("llvm", "object", "native")
 
@@ -38,6 +39,7 @@ _LLVM_TARGETS = ("llvm", "object", "native")
 @click.option("-O", "level", type=Choice("0123"), help="LLVM's level for object and native.  [default: 2]")
 @click.option("--unchecked", is_flag=True, help="Leave out the guards that give LLVM Kokan's meaning.")
 @library_options
+@jobs_option
 def main(
     file: str,
     output: str,
@@ -52,6 +54,7 @@ def main(
     unchecked: bool,
     libraries: tuple[str, ...],
     library_folders: tuple[str, ...],
+    jobs: int | None,
 ) -> None:
     """Compiles Kokan IR to assembly for a modelled CPU, or through LLVM to native code."""
     if (libraries or library_folders) and target != "native":
@@ -65,13 +68,15 @@ def main(
     if level or unchecked:
         raise UsageError("-O and --unchecked apply only to --target llvm, object and native")
 
-    from kokan.codegen.compiler import compile_module
     from kokan.codegen.machine.description import limit_registers, load_target
+    from kokan.codegen.parallel import compile_to_assembly
 
     machine = limit_registers(load_target(target), registers) if registers else load_target(target)
     pins = [name.strip() for names in pin for name in names.split(",")]
     options = Options(regalloc, pins, disable, check_allocation, annotate, show_progress=True)
-    return write_output(output, str(compile_module(read_module(file), machine, options)))
+    source = read_source(file)
+    processes = processes_for(source.text, jobs)
+    return write_output(output, compile_to_assembly(parse_module(source), machine, options, processes))
 
 
 def _through_llvm(

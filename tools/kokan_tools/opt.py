@@ -5,14 +5,23 @@ from __future__ import annotations
 import click
 
 from kokan.ir.parser import read_module
-from kokan.support.files import write_output
-from kokan_tools.common import FILE, input_file, output_file, pipeline_options, requested_pipeline, tool
+from kokan.support.files import read_source, write_output
+from kokan_tools.common import (
+    FILE,
+    input_file,
+    jobs_option,
+    output_file,
+    pipeline_options,
+    requested_pipeline,
+    tool,
+)
 
 
 @tool("kokan-opt", "kokan-opt program.kir -p 'lcm,dce' --remarks")
 @input_file
 @pipeline_options
 @output_file
+@jobs_option
 @click.option("--list-passes", is_flag=True, help="List the passes, their options and the pipelines.")
 @click.option("--print-after-all", is_flag=True, help="Show the module after each pass.")
 @click.option("--print-changed", is_flag=True, help="Show what each pass changed, as a diff.")
@@ -28,6 +37,8 @@ def main(
     output: str,
     list_passes: bool,
     stats: str | None,
+    time_passes: bool,
+    jobs: int | None,
     **watch: bool,
 ) -> None:
     """Runs passes over Kokan IR. With none, it verifies the IR and prints it."""
@@ -43,9 +54,9 @@ def main(
         write_output("-", reporting.catalogue())
         return
     steps = parse_pipeline(pipeline)
-    module = read_module(file)
-    manager = reporting.run_watched(module, steps, **watch)
+    text, statistics = reporting.optimise(read_source(file), steps, reporting.Watch(**watch), jobs)
+    if time_passes:
+        reporting.write_statistics(statistics, "-")
     if stats:
-        reporting.write_statistics(manager.statistics, stats)
-    # Graphs take the place of the IR on standard output, so that they can be piped to dot.
-    write_output(output, "".join(manager.documents) or str(module))
+        reporting.write_statistics(statistics, stats)
+    write_output(output, text)

@@ -18,7 +18,8 @@ from kokan.ir.values import Trait, const_from_bits
 from kokan.support.files import encode
 
 
-def write_assembly(module: Module, target: Target, compiled: Mapping[Function, list[Section]]) -> str:
+def write_assembly(module: Module, target: Target, functions: Mapping[Function, str]) -> str:
+    """`functions` has the text of each definition."""
     reference = target.reference if target.reference.isalnum() else format_string(encode(target.reference))
     lines = [f".target   {reference}"]
     lines += [f".limit    {target.register_limit}"] if target.register_limit else []
@@ -27,15 +28,18 @@ def write_assembly(module: Module, target: Target, compiled: Mapping[Function, l
     lines += [f".data     {format_global(variable)}" for variable in module.globals.values()]
     lines += [f".data     {format_hook(hook)}" for hook in module.hooks]
     lines += [f".extern   {_heading(f)}" for f in module.functions.values() if not f.blocks]
-    for function in module.definitions():
-        lines += ["", f".function {_heading(function)}"]
-        chars = [str(index) for index, style in function.param_styles.items() if style is Style.CHAR]
-        lines += [f".chars    {', '.join(chars)}"] if chars else []
-        lines += _virtual_registers(compiled[function])
-        for section in compiled[function]:
-            lines += [f"{section.label}:", *(f"    ; {note}" for note in section.notes)]
-            lines += [format_line(line, target) for line in section.lines]
-    return "\n".join(lines) + "\n"
+    return "\n\n".join(["\n".join(lines), *(functions[function] for function in module.definitions())]) + "\n"
+
+
+def format_machine_function(function: Function, sections: list[Section], target: Target) -> str:
+    lines = [f".function {_heading(function)}"]
+    chars = [str(index) for index, style in function.param_styles.items() if style is Style.CHAR]
+    lines += [f".chars    {', '.join(chars)}"] if chars else []
+    lines += _virtual_registers(sections)
+    for section in sections:
+        lines += [f"{section.label}:", *(f"    ; {note}" for note in section.notes)]
+        lines += [format_line(line, target) for line in section.lines]
+    return "\n".join(lines)
 
 
 def _heading(function: Function) -> str:

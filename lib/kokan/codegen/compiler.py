@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
-from kokan.codegen.assembly_writer import write_assembly
+from kokan.codegen.assembly_writer import format_machine_function, write_assembly
 from kokan.codegen.code import MachineFunction
 from kokan.codegen.constraints import meet_constraints
 from kokan.codegen.frames import Frame, Section
@@ -34,13 +34,13 @@ from kokan.codegen.regalloc.plan import Allocation
 from kokan.codegen.regalloc.ports import carry_out
 from kokan.codegen.regalloc.unlimited import UnlimitedPlan
 from kokan.codegen.scheduling import schedule
-from kokan.codegen.selection.selector import select_instructions
+from kokan.codegen.selection.selector import Clobbered, select_instructions
 from kokan.ir import ops
 from kokan.ir.clone import clone_module
 from kokan.ir.functions import Function
 from kokan.ir.module import Module
 from kokan.ir.types import INT_TYPES
-from kokan.ir.values import Trait, Value
+from kokan.ir.values import Trait
 from kokan.runtime.atomics import lower_atomics
 from kokan.runtime.linking import Runtime, referenced_symbols
 from kokan.runtime.lowering import lower_to_helpers
@@ -64,16 +64,81 @@ class Compiled(NamedTuple):
     functions: dict[Function, list[Section]]
 
     def __str__(self) -> str:
-        return write_assembly(*self)
+        texts = {
+            f: format_machine_function(f, sections, self.target) for f, sections in self.functions.items()
+        }
+        return write_assembly(self.module, self.target, texts)
 
 
 def compile_module(module: Module, target: Target, options: Options) -> Compiled:
-    if options.allocator not in (None, *ALLOCATORS):
-        raise UsageError(
-            f"unknown allocator '{options.allocator}'{did_you_mean(str(options.allocator), ALLOCATORS)}"
+    compiler = Compiler(clone_module(module), target, options)
+    return Compiled(compiler.module, compiler.target, dict(compiler.compile_in_order()))
+
+
+class Compiler:
+    """Does at once what concerns the whole module, which it takes over and changes."""
+
+    def __init__(self, module: Module, target: Target, options: Options) -> None:
+        if options.allocator not in (None, *ALLOCATORS):
+            hint = did_you_mean(str(options.allocator), ALLOCATORS)
+            raise UsageError(f"unknown allocator '{options.allocator}'{hint}")
+        self.module, self.options = module, options
+        self.allocator = options.allocator or target.default_allocator
+        _lower_module(module)
+        self.analyses = ModuleAnalyses(module)
+        self.scalars = ScalarGlobals(module)
+        self.target = _with_pins(target, module, self.scalars, options.pins)
+        if self.allocator == "interval" and self._uses("packed-words"):
+            for function in module.definitions():
+                keep_words_in_registers(self.analyses.of(function), self.target)
+        self.callees = {
+            function: [s for s in referenced_symbols(function) if isinstance(s, Function) and s.blocks]
+            for function in module.definitions()
+        }
+        # Callees come first. A caller then knows which registers they change, and may keep values in others.
+        components = strong_components(self.callees, self.callees)
+        self.order = [function for component in components for function in component]
+        self.recursive = {f for own in components for f in own if len(own) > 1 or f in self.callees[f]}
+
+    def compile_in_order(self) -> Iterator[tuple[Function, list[Section]]]:
+        clobbers: dict[Function, frozenset[Register]] = {}
+        for function in progress(self.order, "function", self.options.show_progress):
+            sections, clobbers[function] = self.compile(function, clobbers)
+            yield function, sections
+
+    def compile(self, function: Function, clobbers: Clobbered) -> tuple[list[Section], frozenset[Register]]:
+        """Gives its code, and the registers that a call of it changes."""
+        code = MachineFunction(function, self.analyses.of(function), self.target)
+        cache_globals = self.allocator != "block" and self._uses("globals")
+        select(
+            code,
+            self.scalars,
+            clobbers,
+            cache_globals=cache_globals,
+            classes_by_use=self._uses("classes-by-use"),
         )
-    runtime = Runtime(clone_module(module))
-    module = runtime.module
+        checker = Checker(code) if self.options.check else None
+        allocation = allocate(code, self.allocator, self.options)
+        if checker:
+            checker.check(allocation)
+        frame = Frame(code, allocation, keeps_convention=not self._has_own_convention(function))
+        sections = frame.sections()
+        for section in sections if self._uses("scheduling") else ():
+            section.lines[:] = schedule(section.lines)
+        code.analyses.invalidate(Changed.CFG)  # only to free the memory
+        return sections, frame.clobbers
+
+    def _uses(self, technique: str) -> bool:
+        return technique not in self.options.disabled
+
+    def _has_own_convention(self, function: Function) -> bool:
+        """Only if every caller is known, and is compiled after it."""
+        private = function.internal and function.name != "main" and function not in self.scalars.address_taken
+        return private and function not in self.recursive and self._uses("private-conventions")
+
+
+def _lower_module(module: Module) -> None:
+    runtime = Runtime(module)
     settle_symbols(module)
     for variable in module.globals.values():
         variable.traits -= {Trait.THREAD_LOCAL}  # a model runs one thread
@@ -84,42 +149,6 @@ def compile_module(module: Module, target: Target, options: Options) -> Compiled
     for function in module.definitions():
         _prepare(ModuleAnalyses(module).of(function), stack)
     protect_second_returns(module)
-    analyses = ModuleAnalyses(module)
-    scalars = ScalarGlobals(module)
-    target = _with_pins(target, module, scalars, options.pins)
-    allocator = options.allocator or target.default_allocator
-    for function in module.definitions():
-        if allocator == "interval" and "packed-words" not in options.disabled:
-            keep_words_in_registers(analyses.of(function), target)
-
-    compiled = Compiled(module, target, {})
-    clobbers: dict[Value, frozenset[Register]] = {}
-    order, recursive = _callees_first(module)
-    for function in progress(order, "function", options.show_progress):
-        code = MachineFunction(function, analyses.of(function), target)
-        cache = allocator != "block" and "globals" not in options.disabled
-        select(
-            code,
-            scalars,
-            clobbers,
-            cache_globals=cache,
-            classes_by_use="classes-by-use" not in options.disabled,
-        )
-        checker = Checker(code) if options.check else None
-        allocation = allocate(code, allocator, options)
-        if checker:
-            checker.check(allocation)
-        private = function.internal and function not in recursive and function not in scalars.address_taken
-        frame = Frame(
-            code,
-            allocation,
-            not private or function.name == "main" or "private-conventions" in options.disabled,
-        )
-        clobbers[function] = frame.clobbers
-        sections = compiled.functions[function] = frame.sections()
-        for section in sections if "scheduling" not in options.disabled else ():
-            section.lines[:] = schedule(section.lines)
-    return compiled
 
 
 def _prepare(analyses: Analyses, stack: DynamicStack) -> None:
@@ -138,7 +167,7 @@ def _prepare(analyses: Analyses, stack: DynamicStack) -> None:
 def select(
     code: MachineFunction,
     scalars: ScalarGlobals,
-    clobbers: dict[Value, frozenset[Register]],
+    clobbers: Clobbered,
     *,
     cache_globals: bool,
     classes_by_use: bool,
@@ -169,20 +198,6 @@ def allocate(code: MachineFunction, allocator: str, options: Options) -> Allocat
         "unlimited": UnlimitedPlan,
     }
     return carry_out(plans[allocator](Lifetimes(code)))
-
-
-def _callees_first(module: Module) -> tuple[list[Function], set[Function]]:
-    """The order to compile in, and the functions that are called before they are compiled.
-
-    A caller then knows which registers its callee really changes, and may keep values in the others.
-    """
-    callees = {
-        function: [s for s in referenced_symbols(function) if isinstance(s, Function) and s.blocks]
-        for function in module.definitions()
-    }
-    components = strong_components(callees, callees)
-    recursive = {f for own in components for f in own if len(own) > 1 or f in callees[f]}
-    return [function for component in components for function in component], recursive
 
 
 def _with_pins(target: Target, module: Module, scalars: ScalarGlobals, pins: Sequence[str]) -> Target:

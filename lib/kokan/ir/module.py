@@ -51,19 +51,21 @@ class Module:
         return [function for function in self.functions.values() if function.blocks]
 
     def __str__(self) -> str:
-        return self.text(map(format_function, self.definitions()))
+        return join_paragraphs([*self.heading(), *map(format_function, self.definitions())])
 
-    def text(self, bodies: Iterable[str]) -> str:
-        """With the text of each definition given."""
+    def heading(self) -> list[str]:
+        """The paragraphs of text that come before the definitions."""
         variables = [variable for variable in self.globals.values() if not variable.alias_of]
         declarations = [f for f in self.functions.values() if not (f.blocks or f.alias_of)]
         aliases = [format_alias(symbol, symbol.alias_of) for symbol in self.symbols() if symbol.alias_of]
-        paragraphs = [
+        return [
             "\n".join(map(format_record, self.records.values())),
             "\n".join(map(format_global, variables)),
             "\n".join([*aliases, *map(format_hook, self.hooks)]),
             "\n".join(map(format_function, declarations)),
-            *bodies,
         ]
-        # Tools refuse empty input, so even an empty module prints as something.
-        return ("\n\n".join(filter(None, paragraphs)) or "; empty module") + "\n"
+
+
+def join_paragraphs(paragraphs: Iterable[str]) -> str:
+    # Tools refuse empty input, so even an empty module prints as something.
+    return ("\n\n".join(filter(None, paragraphs)) or "; empty module") + "\n"

@@ -49,6 +49,13 @@ class Message(NamedTuple):
     is_document: bool  # it takes the place of the IR; the others go to standard error
 
 
+def deliver(messages: list[Message]) -> list[str]:
+    """Shows those that are for standard error, and returns the documents."""
+    ordered = sorted(messages)
+    sys.stderr.writelines(message.text + "\n" for message in ordered if not message.is_document)
+    return [message.text for message in ordered if message.is_document]
+
+
 class PassManager:
     """`after_step` hears of each step, conversions included, and the functions that it changed."""
 
@@ -63,6 +70,7 @@ class PassManager:
         self.module = module
         self.analyses = ModuleAnalyses(module)
         self.verify_each, self.remarks, self.after_step = verify_each, remarks, after_step
+        self.shows_progress = False
         self.documents: list[str] = []
         self.statistics = Statistics()
         self._messages: list[Message] = []
@@ -92,11 +100,7 @@ class PassManager:
         self._run_stage(stage)
 
     def deliver(self, messages: list[Message]) -> None:
-        for message in sorted(messages):
-            if message.is_document:
-                self.documents.append(message.text)
-            else:
-                print(message.text, file=sys.stderr)
+        self.documents += deliver(messages)
 
     def _run_alone(self, step: Step) -> None:
         self._prepare(step)
@@ -137,7 +141,7 @@ class PassManager:
         for n, step in enumerate(steps if only_if_not_in is None else ()):
             self.statistics.record(step.declared.name, self._steps_done + n, 0)
         try:
-            for function in progress(functions, "function"):
+            for function in progress(functions, "function", self.shows_progress):
                 outcomes = [
                     self._run_on_function(step, function, (self._steps_done + n, numbers[function]))
                     for n, step in enumerate(steps)

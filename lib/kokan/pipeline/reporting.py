@@ -7,15 +7,18 @@ import json
 import sys
 import textwrap
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from kokan.ir.functions import Function
 from kokan.ir.module import Module
+from kokan.ir.parser import parse_module
 from kokan.ir.printer import format_function
-from kokan.pipeline.manager import PassManager
+from kokan.pipeline.manager import PassManager, deliver
 from kokan.pipeline.registry import all_passes, options_of
 from kokan.pipeline.spec import Step, named_pipelines
 from kokan.pipeline.statistics import Statistics
-from kokan.support.files import write_output
+from kokan.support.files import Source, write_output
+from kokan.support.jobs import processes_for
 from kokan.support.terminal import paint, table
 
 
@@ -29,16 +32,32 @@ def catalogue() -> str:
     return "\n".join([*lines, "", f"Pipelines: {', '.join(named_pipelines())}", ""])
 
 
-def run_watched(
-    module: Module,
-    steps: Sequence[Step],
-    *,
-    verify_each: bool = False,
-    print_after_all: bool = False,
-    print_changed: bool = False,
-    remarks: bool = False,
-    time_passes: bool = False,
-) -> PassManager:
+class Watch(NamedTuple):
+    verify_each: bool = False
+    print_after_all: bool = False
+    print_changed: bool = False
+    remarks: bool = False
+
+
+def optimise(source: Source, steps: Sequence[Step], watch: Watch, jobs: int | None) -> tuple[str, Statistics]:
+    """Gives the optimised IR, or the documents that passes wrote to take its place."""
+    processes = processes_for(source.text, jobs)
+    # To show the module between passes it must be in one place, and a plugin may keep state.
+    divisible = not (watch.print_after_all or watch.print_changed) and all(s.declared.is_ours for s in steps)
+    if processes > 1 and divisible:
+        from kokan.pipeline.parallel import optimise_in_parallel
+
+        done = optimise_in_parallel(
+            source, steps, processes, verify_each=watch.verify_each, remarks=watch.remarks
+        )
+        if done is not None:
+            return "".join(deliver(done.messages)) or done.text, done.statistics
+    manager = run_watched(parse_module(source), steps, watch)
+    return "".join(manager.documents) or str(manager.module), manager.statistics
+
+
+def run_watched(module: Module, steps: Sequence[Step], watch: Watch) -> PassManager:
+    verify_each, print_after_all, print_changed, remarks = watch
     texts = _texts(module) if print_changed else {}
 
     def after_step(step: Step, changed: list[Function]) -> None:
@@ -53,9 +72,8 @@ def run_watched(
 
     watcher = after_step if print_after_all or print_changed else None
     manager = PassManager(module, verify_each=verify_each, after_step=watcher, remarks=remarks)
+    manager.shows_progress = True
     manager.run(steps)
-    if time_passes:
-        write_statistics(manager.statistics, "-")
     return manager
 
 

@@ -175,9 +175,9 @@ class Lifetimes:
         hints: dict[Value, dict[Value, float]] = {v: {r: 1.0} for v, r in self.code.arrives_in.items()}
         for block in self.order:
             for instr in block.instrs:
-                site = site_of(instr)
                 pairs: Iterable[tuple[Value | None, Value | None]] = ()
                 if instr.op is ops.CALL:
+                    site = site_of(instr)
                     pairs = zip((*instr.args, instr.dest), (*site.registers, site.result), strict=True)
                 elif instr.op is ops.RET:
                     pairs = zip(instr.args, registers_of(instr), strict=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import pairwise
+from typing import TypeAlias
 
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.frequency import Frequencies
@@ -19,10 +20,10 @@ from kokan.ir.instructions import Block, Instr, copy
 from kokan.ir.types import I64
 from kokan.ir.values import Value, Var
 
+Clobbered: TypeAlias = Mapping[Function, frozenset[Register]]
 
-def select_instructions(
-    code: MachineFunction, in_registers: GlobalVariables, clobbers: Mapping[Value, frozenset[Register]]
-) -> None:
+
+def select_instructions(code: MachineFunction, in_registers: GlobalVariables, clobbers: Clobbered) -> None:
     """`clobbers` has the registers that each function compiled so far may change."""
     _Selector(code, in_registers, clobbers).run()
     code.analyses.invalidate(Changed.INSTRUCTIONS)
@@ -35,7 +36,7 @@ class _Selector:
         self,
         code: MachineFunction,
         in_registers: GlobalVariables,
-        clobbers: Mapping[Value, frozenset[Register]],
+        clobbers: Clobbered,
     ) -> None:
         self.code, self.function, self.target = code, code.function, code.target
         self.in_registers, self.clobbers = in_registers, clobbers
@@ -143,7 +144,8 @@ class _Selector:
         args: list[Value] = [self._register_with(value) for value in passed.values()]
         self._sync(*self.in_registers.touched_by(instr))
         result = target.result_register(instr.signature.result) if instr.signature.result else None
-        changed = self.clobbers.get(callee, self.caller_saved).union(passed, [result] if result else [])
+        known = self.clobbers.get(callee) if isinstance(callee, Function) else None
+        changed = (self.caller_saved if known is None else known).union(passed, [result] if result else [])
         site = CallSite(direct, instr.signature, types, tuple(passed), result, changed)
         self.output.append(Instr(ops.CALL, instr.dest, args, site))
 

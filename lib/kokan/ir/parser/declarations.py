@@ -36,11 +36,22 @@ class ModuleParser:
         self.module = Module()
         self.second_sweep: list[tuple[int, int, Callable[[], None]]] = []
         self.aliases: dict[str, tuple[int, int, frozenset[Trait]]] = {}  # with where the target is named
-        self.have_bodies: set[Function] = set()
+        self.line_of_heading: dict[Function, int] = {}
+        self.lines_of_body: dict[Function, int] = {}
         self.room_for_globals = limits.GLOBAL_BYTES
         self.room_for_data = limits.INITIALISER_BYTES
 
     def parse(self) -> Module:
+        self.parse_all_but_bodies()
+        for function in self.lines_of_body:
+            self.parse_body(function)
+        return self.module
+
+    def parse_body(self, function: Function) -> None:
+        self.cursor.line = self.line_of_heading[function]
+        BodyParser(self.cursor, self.module, function, self.text_positions).parse()
+
+    def parse_all_but_bodies(self) -> None:
         cursor = self.cursor
         while cursor.next_line():
             if cursor.accept("define"):
@@ -62,7 +73,6 @@ class ModuleParser:
         for line, index, parse_rest in self.second_sweep:
             cursor.seek(line, index)
             parse_rest()
-        return self.module
 
     def _later(self, parse_rest: Callable[[], None]) -> None:
         self.second_sweep.append((self.cursor.line, self.cursor.index, parse_rest))
@@ -88,7 +98,7 @@ class ModuleParser:
         cursor, start = self.cursor, self.cursor.index
         of_alias = cursor.peek()[1:] in self.aliases
         target = None if of_alias else parse_address(cursor, self.module)
-        if target is None or not (target.symbol.is_defined or target.symbol in self.have_bodies):
+        if target is None or not (target.symbol.is_defined or target.symbol in self.lines_of_body):
             raise cursor.error_at(cursor.line, start, "an alias names a definition in its own module")
         cursor.end_line()
         self.module.add(new_alias(name, target, traits))
@@ -190,9 +200,9 @@ class ModuleParser:
         cursor.expect("{")
         cursor.end_line()
         self.module.functions[function.name] = function
-        self._later(lambda: BodyParser(cursor, self.module, function, self.text_positions).parse())
-        self.have_bodies.add(function)
+        start = self.line_of_heading[function] = cursor.line
         self._skip_body(function)
+        self.lines_of_body[function] = cursor.line - start
 
     def _parameters(self, function: Function) -> None:
         cursor, marks, variadic = self.cursor, [], False

@@ -1,0 +1,97 @@
+"""Compiles a module's functions on several processes, with the result that one would give.
+
+A function waits for those of its callees that one process would have compiled before it, since it must
+know which registers they change. It is told of those and of no others.
+"""
+
+from __future__ import annotations
+
+from heapq import heapify, heappop, heappush
+from multiprocessing.connection import Connection, wait
+
+from kokan.codegen.assembly_writer import format_machine_function, write_assembly
+from kokan.codegen.compiler import Compiler
+from kokan.codegen.machine.target import Target
+from kokan.codegen.options import Options
+from kokan.ir.functions import Function
+from kokan.ir.module import Module
+from kokan.support.terminal import progress
+from kokan.support.workers import WorkerFailed, workers
+
+
+def compile_to_assembly(module: Module, target: Target, options: Options, processes: int) -> str:
+    """It takes the module over, and changes it."""
+    compiler = Compiler(module, target, options)
+    texts = _compile_in_parallel(compiler, processes) if processes > 1 else None
+    if texts is None:
+        texts = {
+            f: format_machine_function(f, own, compiler.target) for f, own in compiler.compile_in_order()
+        }
+    return write_assembly(module, compiler.target, texts)
+
+
+def _compile_in_parallel(compiler: Compiler, processes: int) -> dict[Function, str] | None:
+    """The assembly of each function, or None if one fails. One process then says why."""
+    schedule = _Schedule(compiler)
+    texts: dict[Function, str] = {}
+    try:
+        with workers(processes, lambda _, connection: _serve(compiler, connection)) as connections:
+            idle, busy = list(connections), dict[Connection, int]()
+            for _ in progress(compiler.order, "function", compiler.options.show_progress):
+                while idle and schedule.ready:
+                    connection = idle.pop()
+                    busy[connection] = number = schedule.take()
+                    connection.send((number, schedule.clobbers_of_callees(number)))
+                connection = next(own for own in wait(list(busy)) if isinstance(own, Connection))
+                number = busy.pop(connection)
+                texts[compiler.order[number]], clobbers = connection.recv()
+                schedule.finish(number, clobbers)
+                idle.append(connection)
+    except WorkerFailed:
+        return None
+    return texts
+
+
+def _serve(compiler: Compiler, connection: Connection) -> None:
+    """Functions go by their places in the order, and registers by their names."""
+    order, target = compiler.order, compiler.target
+    while True:
+        number, callees = connection.recv()
+        known = {
+            order[n]: frozenset(map(target.registers.__getitem__, names)) for n, names in callees.items()
+        }
+        sections, clobbers = compiler.compile(order[number], known)
+        connection.send(
+            (format_machine_function(order[number], sections, target), [r.name for r in clobbers])
+        )
+
+
+class _Schedule:
+    def __init__(self, compiler: Compiler) -> None:
+        place = {function: number for number, function in enumerate(compiler.order)}
+        self._needs = [{place[c] for c in compiler.callees[f] if place[c] < n} for f, n in place.items()]
+        self._missing = [len(needed) for needed in self._needs]
+        self._needed_by: list[list[int]] = [[] for _ in place]
+        # What heads the longest chain of waiting work goes first, so that no process is left idle at the end.
+        self._chain = [0] * len(place)
+        for function, number in reversed(place.items()):
+            after = max((self._chain[caller] for caller in self._needed_by[number]), default=0)
+            self._chain[number] = after + sum(len(block.instrs) for block in function.blocks)
+            for needed in self._needs[number]:
+                self._needed_by[needed].append(number)
+        self._clobbers: dict[int, list[str]] = {}
+        self.ready = [(-self._chain[n], n) for n, missing in enumerate(self._missing) if not missing]
+        heapify(self.ready)
+
+    def take(self) -> int:
+        return heappop(self.ready)[1]
+
+    def clobbers_of_callees(self, number: int) -> dict[int, list[str]]:
+        return {callee: self._clobbers[callee] for callee in self._needs[number]}
+
+    def finish(self, number: int, clobbers: list[str]) -> None:
+        self._clobbers[number] = clobbers
+        for caller in self._needed_by[number]:
+            self._missing[caller] -= 1
+            if not self._missing[caller]:
+                heappush(self.ready, (-self._chain[caller], caller))

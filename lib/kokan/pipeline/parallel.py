@@ -1,0 +1,194 @@
+"""Runs a pipeline on several processes, with the result that one would give, byte for byte.
+
+Each process parses, optimises and prints its own share of the functions, and runs the same pipeline.
+They meet only where an analysis gathers something from every function. Then each gets all the parts,
+and draws the same conclusions from them. The first process only carries the parts to and fro.
+"""
+
+from __future__ import annotations
+
+import io
+import pickle
+from collections.abc import Callable, Sequence
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple, TypeVar
+
+from kokan.analysis.manager import FunctionAnalysis, ModuleAnalyses
+from kokan.ir import ops
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.module import Module, join_paragraphs
+from kokan.ir.parser.declarations import ModuleParser
+from kokan.ir.printer import format_function
+from kokan.ir.types import TYPES, Field, Type
+from kokan.ir.values import Const, Global, Slot, Symbol, const_from_bits
+from kokan.ir.verifier import verify_function
+from kokan.pipeline.manager import Message, PassManager
+from kokan.pipeline.spec import Step
+from kokan.pipeline.statistics import Statistics
+from kokan.support.errors import SourceError
+from kokan.support.files import Source
+from kokan.support.workers import WorkerFailed, workers
+from kokan.transforms.memory.field_names import bits_of, shared_field
+
+_Part = TypeVar("_Part")
+_Analysis = TypeVar("_Analysis", bound=FunctionAnalysis)
+_NO_MORE_MEETINGS = b""
+
+
+class Optimised(NamedTuple):
+    text: str
+    messages: list[Message]
+    statistics: Statistics
+
+
+class _Share(NamedTuple):
+    heading: list[str]  # of the module; only the first process writes it
+    bodies: list[tuple[int, str]]  # each with its place in the module
+    messages: list[Message]
+    statistics: Statistics
+
+
+def optimise_in_parallel(
+    source: Source, steps: Sequence[Step], processes: int, *, verify_each: bool, remarks: bool
+) -> Optimised | None:
+    """None if anything is wrong with the input or with a pass. One process then says what."""
+    parser = ModuleParser(source)
+    try:
+        parser.parse_all_but_bodies()
+        shares = _divide(parser.lines_of_body, processes)
+
+        def work(number: int, connection: Connection) -> None:
+            manager = _Worker(parser, shares[number], connection, verify_each, remarks)
+            manager.shows_progress = number == 0
+            manager.run(steps)
+            manager.hand_in(with_heading=number == 0)
+
+        with workers(len(shares), work) as connections:
+            while (parts := [connection.recv_bytes() for connection in connections])[0] != _NO_MORE_MEETINGS:
+                for number, connection in enumerate(connections):
+                    connection.send(parts[:number] + parts[number + 1 :])
+            return _put_together([connection.recv() for connection in connections])
+    except (SourceError, WorkerFailed):
+        return None
+
+
+def _divide(sizes: dict[Function, int], processes: int) -> list[set[Function]]:
+    """The largest function goes first, and each goes to the process that has least."""
+    shares: list[set[Function]] = [set() for _ in range(max(1, min(processes, len(sizes))))]
+    loads = [0] * len(shares)
+    for function in sorted(sizes, key=sizes.__getitem__, reverse=True):
+        lightest = loads.index(min(loads))
+        shares[lightest].add(function)
+        loads[lightest] += sizes[function]
+    return shares
+
+
+def _put_together(shares: list[_Share]) -> Optimised:
+    bodies = [text for _, text in sorted(body for share in shares for body in share.bodies)]
+    statistics = Statistics()
+    for share in shares:
+        statistics.add(share.statistics)
+    messages = [message for share in shares for message in share.messages]
+    return Optimised(join_paragraphs([*shares[0].heading, *bodies]), messages, statistics)
+
+
+class _Meetings:
+    """Pickles what refers to the module, so that it arrives referring to the receiver's copy."""
+
+    def __init__(self, module: Module, connection: Connection) -> None:
+        self.connection, self.symbols = connection, module.symbols()
+        number = {symbol: n for n, symbol in enumerate(self.symbols)}
+        self.reducers: dict[type, Callable[[Any], Any]] = {
+            **dict.fromkeys((Function, Global), lambda symbol: (_symbol, (number[symbol],))),
+            # Of what is local to a function, others need only tell one from another.
+            **dict.fromkeys((Slot, Instr), lambda local: (object.__new__, (type(local),))),
+            Const: lambda constant: (const_from_bits, (constant.type, constant.bits)),
+            Type: lambda own: (_type, (own.name,)),
+        }
+
+    def exchange(self, own: _Part) -> list[_Part]:
+        """Returns the others' parts."""
+        pickler = pickle.Pickler(written := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
+        pickler.dispatch_table = self.reducers
+        pickler.dump(own)
+        self.connection.send_bytes(written.getvalue())
+        return [_Unpickler(part, self.symbols).load() for part in self.connection.recv()]
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, data: bytes, symbols: Sequence[Symbol]) -> None:
+        super().__init__(io.BytesIO(data))
+        self.symbols = symbols
+
+    def find_class(self, module: str, name: str) -> Any:
+        return self.symbols.__getitem__ if name == _symbol.__name__ else super().find_class(module, name)
+
+
+def _symbol(number: int) -> Symbol:
+    raise AssertionError("the unpickler puts its own table in the place of this function")
+
+
+def _type(name: str) -> Type:
+    return TYPES[name]
+
+
+class _SharedAnalyses(ModuleAnalyses):
+    def __init__(self, module: Module, own: set[Function], meetings: _Meetings) -> None:
+        super().__init__(module)
+        self.own, self.meetings = own, meetings
+
+    def own_functions(self) -> list[Function]:
+        return [function for function in self.module.definitions() if function in self.own]
+
+    def gather(self, kind: type[_Analysis]) -> dict[Function, _Analysis]:
+        gathered = super().gather(kind)
+        for part in self.meetings.exchange(gathered):
+            gathered.update(part)
+        return {function: gathered[function] for function in self.module.definitions()}
+
+
+class _Worker(PassManager):
+    def __init__(
+        self,
+        parser: ModuleParser,
+        own: set[Function],
+        connection: Connection,
+        verify_each: bool,
+        remarks: bool,
+    ) -> None:
+        module = parser.module
+        super().__init__(module, verify_each=verify_each, remarks=remarks)
+        elsewhere = Block("elsewhere")  # so that the others still count as definitions
+        elsewhere.instrs.append(Instr(ops.UNREACHABLE, None, []))
+        for function in parser.lines_of_body:
+            if function in own:
+                parser.parse_body(function)
+                verify_function(function, module)
+            else:
+                function.blocks = [elsewhere]
+        self.meetings, self.connection = _Meetings(module, connection), connection
+        self.analyses = _SharedAnalyses(module, own, self.meetings)
+        self.held_back: list[Message] = []
+        self.fields_at_first = set(_fields(module))
+
+    def deliver(self, messages: list[Message]) -> None:
+        self.held_back += messages
+
+    def hand_in(self, with_heading: bool) -> None:
+        module, own = self.module, set(self.analyses.own_functions())
+        added = [
+            (field.word, bits_of(field)) for field in _fields(module) if field not in self.fields_at_first
+        ]
+        for part in self.meetings.exchange(added):
+            for word, bits in part:
+                shared_field(module, word, bits)
+        bodies = [(n, format_function(f)) for n, f in enumerate(module.definitions()) if f in own]
+        self.connection.send_bytes(_NO_MORE_MEETINGS)
+        self.connection.send(
+            _Share(module.heading() if with_heading else [], bodies, self.held_back, self.statistics)
+        )
+
+
+def _fields(module: Module) -> list[Field]:
+    return [field for record in module.records.values() for field in record.fields.values()]

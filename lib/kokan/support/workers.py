@@ -1,0 +1,61 @@
+"""Forks of this process that share a job. They inherit its data, so only results travel."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from multiprocessing.connection import Connection, Pipe
+from typing import NoReturn
+
+_PR_SET_PDEATHSIG = 1
+
+
+class WorkerFailed(Exception):
+    """It does not say why. The caller does the job alone, and meets the fault where one process would."""
+
+
+@contextmanager
+def workers(count: int, work: Callable[[int, Connection], None]) -> Iterator[list[Connection]]:
+    """Runs `work(number, connection)` in each. None outlives the block, or this process."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    parent, children, connections = os.getpid(), [], []
+    on_broken_pipe = signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+    try:
+        for number in range(count):
+            ours, theirs = Pipe()
+            connections.append(ours)
+            child = os.fork()
+            if child == 0:
+                _become_worker(parent, connections, partial(work, number, theirs))
+            children.append(child)
+            theirs.close()
+        yield connections
+    except (EOFError, OSError) as fault:
+        raise WorkerFailed from fault
+    finally:
+        for child in children:
+            os.kill(child, signal.SIGKILL)
+        for child in children:
+            os.waitpid(child, 0)
+        for connection in connections:
+            connection.close()
+        signal.signal(signal.SIGPIPE, on_broken_pipe)
+
+
+def _become_worker(parent: int, inherited: list[Connection], work: Callable[[], None]) -> NoReturn:
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears it too, and ends us
+        if sys.platform == "linux":
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        for connection in inherited:
+            connection.close()
+        if os.getppid() == parent:
+            work()
+    finally:
+        os._exit(0)
