@@ -2,7 +2,7 @@
 
 Programs are put through sroa and back into normal form, as the paper's had their variables in
 registers. All solvers share the index of events and the control-flow graph, which are not timed.
-Set-up is the dominator tree, the loop tree, the ranks and the shortcuts; rank tables count as solving.
+Set-up is the dominator tree, the loop tree, the levels and the shortcuts; level tables count as solving.
 """
 
 from __future__ import annotations

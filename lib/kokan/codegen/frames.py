@@ -13,6 +13,7 @@ from kokan.codegen.code import Encoding, MachineFunction, encoding_of, site_of, 
 from kokan.codegen.machine.target import Area, Immediate, Register
 from kokan.codegen.preparation import STACK_ALIGNMENT
 from kokan.codegen.regalloc.plan import Allocation, Move, Placed, Step
+from kokan.codegen.selection.covering import Node
 from kokan.codegen.selection.frame_code import FrameCode
 from kokan.codegen.selection.trees import machine_type
 from kokan.ir import ops
@@ -88,10 +89,19 @@ class Frame:
         return _without_needless_jumps(main + out_of_line)
 
     def _prologue(self) -> list[Line]:
-        return self._adjust(-self.size) + [self._move(Move(r, r), saving=True) for r in self.saved]
+        return self._adjust(-self.size) + [self._save(register) for register in self.saved]
 
     def _epilogue(self) -> list[Line]:
-        return [self._move(Move(r, r)) for r in self.saved] + self._adjust(self.size)
+        return [self._restore(register) for register in self.saved] + self._adjust(self.size)
+
+    def _save(self, register: Register) -> Line:
+        return self._line(self.frame_code.store(register, self._place_of(register)), spill=True)
+
+    def _restore(self, register: Register) -> Line:
+        return self._line(self.frame_code.load(register, self._place_of(register)), spill=True)
+
+    def _place_of(self, owner: Value) -> Node:
+        return self.frame_code.in_frame(Immediate(self.offset[owner] - self.size, Area.INCOMING))
 
     def _adjust(self, distance: int) -> list[Line]:
         instr = self.frame_code.adjust_stack(Immediate(distance - self.size, Area.INCOMING))
@@ -108,14 +118,13 @@ class Frame:
                 lines.append(self._line(instr, variable=step.instr.dest))
         return lines
 
-    def _move(self, move: Move, saving: bool = False) -> Line:
-        """A move from a register to itself stands for its save or its restoration."""
+    def _move(self, move: Move) -> Line:
         code, frame_code, (target, source) = self.code, self.frame_code, move
-        if isinstance(target, Register) and isinstance(source, Register) and target is not source:
+        if isinstance(target, Register) and isinstance(source, Register):
             if target.virtual != source.virtual:
                 return Line(Instr(ops.COPY, target, [source]))
             return self._line(frame_code.move(target, source, (target.kind, source.kind)))
-        storing = saving or not isinstance(target, Register)
+        storing = not isinstance(target, Register)
         register, home = (source, target) if storing else (target, source)
         assert isinstance(register, Register)
         if home in code.recipes:
@@ -125,10 +134,7 @@ class Frame:
             return self._line(
                 access(register, Immediate(0, code.globals[home]), machine_type(home.type)), variable=home
             )
-        distance = Immediate(self.offset[home] - self.size, Area.INCOMING)
-        return self._line(
-            access(register, frame_code.in_frame(distance)), True, None if home is register else home
-        )
+        return self._line(access(register, self._place_of(home)), spill=True, variable=home)
 
     def _line(self, instr: Instr | None, spill: bool = False, variable: Value | None = None) -> Line:
         assert instr is not None

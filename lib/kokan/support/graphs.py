@@ -143,6 +143,16 @@ def strong_components(nodes: Iterable[Node], successors: Mapping[Node, Sequence[
     return components
 
 
+def find_root(parent: dict[Node, Node], node: Node) -> Node:
+    """Follows the chain of parents to its end, and points all of it straight there."""
+    root = node
+    while root in parent:
+        root = parent[root]
+    while node in parent:
+        parent[node], node = root, parent[node]
+    return root
+
+
 class UnionFind(Generic[Node]):
     """Disjoint sets. A node that was never merged is alone in its set."""
 
@@ -150,13 +160,7 @@ class UnionFind(Generic[Node]):
         self._parent: dict[Node, Node] = {}
 
     def find(self, node: Node) -> Node:
-        parent = self._parent
-        root = node
-        while root in parent:
-            root = parent[root]
-        while node in parent:
-            parent[node], node = root, parent[node]
-        return root
+        return find_root(self._parent, node)
 
     def merge(self, survivor: Node, absorbed: Node) -> None:
         """Afterwards the representative of both is the one that `survivor` had."""

@@ -16,7 +16,7 @@ from kokan.analysis.manager import ModuleAnalyses
 from kokan.analysis.memory.library import Does, known_callee, library_function
 from kokan.analysis.memory.origins import Local, Origin, OriginSet
 from kokan.analysis.memory.points_to import ERRNO, UNKNOWN, PointsTo
-from kokan.analysis.memory.survey import Access, Anchor, Pointer
+from kokan.analysis.memory.survey import Access, Anchor, Call, Pointer
 from kokan.ir import ops
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Instr
@@ -111,23 +111,33 @@ class Summaries:
         return effects
 
     def _add_calls_within(self, component: list[Function]) -> None:
-        points_to, members = self.points_to, set(component)
-        recursive = len(component) > 1 or component[0] in points_to.callees[component[0]]
-        pending = dict.fromkeys(component)
-        while pending:
-            function, _ = pending.popitem()
-            effects = self._of[function]
-            effects.may_hang |= recursive
-            before = effects.state()
-            for callee, arguments in points_to.surveys[function].calls:
-                called = self._of[callee]
-                self._add_call(effects.reads, called.reads, arguments, function)
-                self._add_call(effects.writes, called.writes, arguments, function)
-                effects.observable |= called.observable
-                effects.may_hang |= called.may_hang
-                effects.runs_unknown_code |= called.runs_unknown_code
-            if recursive and effects.state() != before:
-                pending.update({caller: None for caller in points_to.callers[function] if caller in members})
+        """Whenever a summary grows, the calls of it from within the component are added again."""
+        calls_of: dict[Function, list[tuple[Function, Call]]] = {function: [] for function in component}
+        for function in component:
+            for call in self.points_to.surveys[function].calls:
+                if call.callee in calls_of:
+                    calls_of[call.callee].append((function, call))
+                    self._of[function].may_hang = True  # it is recursive
+                else:
+                    self._add_effects_of(call, function)
+        grown = dict.fromkeys(component)
+        while grown:
+            callees, grown = grown, {}
+            for callee in callees:
+                grown.pop(callee, None)
+                for caller, call in calls_of[callee]:
+                    before = self._of[caller].state()
+                    self._add_effects_of(call, caller)
+                    if self._of[caller].state() != before:
+                        grown[caller] = None
+
+    def _add_effects_of(self, call: Call, caller: Function) -> None:
+        effects, called = self._of[caller], self._of[call.callee]
+        effects.observable |= called.observable
+        effects.may_hang |= called.may_hang
+        effects.runs_unknown_code |= called.runs_unknown_code
+        self._add_call(effects.reads, called.reads, call.arguments, caller)
+        self._add_call(effects.writes, called.writes, call.arguments, caller)
 
     def _add_call(
         self, footprint: Footprint, called: Footprint, arguments: tuple[Pointer, ...], function: Function
@@ -136,6 +146,8 @@ class Summaries:
         for position in list(called.parameters):
             self._add_anywhere(footprint, arguments[position].origins, function)
         for part in list(called.parts):
+            if part.anchor in called.parameters:
+                continue
             if isinstance(part.anchor, Global):
                 self._add_part(footprint, part)
             else:

@@ -10,8 +10,9 @@ callees return, or what is in an object that it loads pointers from.
 
 from __future__ import annotations
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable
+from functools import partial
 from typing import Final
 
 from kokan.analysis.manager import ModuleAnalyses
@@ -47,21 +48,25 @@ class PointsTo:
         self.exposed = _callable_by_unknown_code(analyses.module, surveys)
         self.escaped = UNKNOWN | ERRNO
         self.constants = _PLAIN_CONSTANTS
-        self._passed = {f: [UNKNOWN if f in self.exposed else 0] * len(f.signature.params) for f in surveys}
+        self._passed = {f: [UNKNOWN if f in self.exposed else 0] * len(f.params) for f in surveys}
         self._returned = dict.fromkeys(surveys, 0)
         self._contents: dict[int, int] = {}  # by the object's number
         self._read_as_data = 0
         self._written_as_data = _PLAIN_CONSTANTS
         self._grown = 0  # the objects whose contents have grown since their readers were last queued
         self._loads_from = dict.fromkeys(surveys, 0)
+        self._followed: dict[Function, dict[Origin, int]] = defaultdict(dict)  # as of the last visit
         self._initialise_globals(analyses.module)
         self._solve()
 
     def objects(self, origins: Iterable[Origin], function: Function) -> int:
         """What a pointer of the function may point into. The unknown is not spelled out."""
-        found = 0
+        found, followed = 0, self._followed[function]
         for origin in origins:
-            found |= self._follow(origin, function)
+            objects = followed.get(origin)
+            if objects is None:
+                objects = followed[origin] = self._follow(origin, function)
+            found |= objects
         return found
 
     def spell_out(self, objects: int) -> int:
@@ -144,16 +149,8 @@ class PointsTo:
     def _visit(self, function: Function) -> list[Function]:
         """Applies what the function does with pointers. Returns the functions that must hear of it."""
         survey, affected = self.surveys[function], []
-        followed: dict[Origin, int] = {}
-
-        def objects(origins: Iterable[Origin]) -> int:
-            found = 0
-            for origin in origins:
-                if origin not in followed:
-                    followed[origin] = self._follow(origin, function)
-                found |= followed[origin]
-            return found
-
+        self._followed[function].clear()
+        objects = partial(self.objects, function=function)
         self._escape(objects(survey.escaping))
         self._read_as_data |= objects(survey.read_as_data)
         if fresh := objects(survey.written_as_data) & ~self._written_as_data:

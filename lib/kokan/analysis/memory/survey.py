@@ -172,7 +172,7 @@ class _Surveyor:
     def _call(self, call: Instr) -> None:
         survey, arguments = self.survey, call.args[1:]
         if callee := known_callee(call):
-            fixed = len(callee.signature.params)
+            fixed = len(callee.params)
             survey.calls[Call(callee, tuple(map(self._pointer, arguments[:fixed])))] = None
             self._escape(arguments[fixed:])  # a variadic tail comes out of va_arg as unknown
         elif known := library_function(call):

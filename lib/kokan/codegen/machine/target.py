@@ -154,6 +154,7 @@ class Target:
     default_allocator: str
     pinned: dict[str, Register] = field(default_factory=dict)  # by the name of the global
     register_limit: int | None = None
+    templates_by_outline: dict[object, list[Template]] = field(default_factory=dict)  # filled by selection
 
     @property
     def caller_saved(self) -> frozenset[Register]:

@@ -11,6 +11,7 @@ live together: code that has been through SSA form has many short lives.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from enum import IntEnum
 from itertools import islice
 from typing import Final, NamedTuple
 
@@ -36,6 +37,14 @@ class Techniques(NamedTuple):
     intervals: bool = True
     port_removal: bool = True
     loop_ports: bool = True
+
+
+class _Event(IntEnum):
+    """What happens along the code, in the order in which it counts at one point."""
+
+    DEATH = 0
+    BIRTH = 1
+    NEXT_INTERVAL = 2
 
 
 class _Port(NamedTuple):
@@ -123,14 +132,16 @@ class IntervalPlan(Plan):
         firsts = sorted(self.levels[1], key=lambda first: lifetimes.start[first.head])
         for kind, registers in target.allocatable.items():
             own = [span for v, spans in lifetimes.spans.items() if class_of[v] is kind for span in spans]
-            events = [(lifetimes.start[first.head], 2, n) for n, first in enumerate(firsts)]
-            events += [(start, 1, 0) for start, _ in own] + [(end, -1, 0) for _, end in own]
-            work = [r for r in reversed(registers) if r not in target.convention.callee_saved][
-                :_WORK_REGISTERS
-            ]
-            live, current = 0, firsts[0]
-            for _, change, number in sorted(events):
-                live, current = (live, firsts[number]) if change == 2 else (live + change, current)
+            events = [(lifetimes.start[first.head], _Event.NEXT_INTERVAL) for first in firsts]
+            events += [(start, _Event.BIRTH) for start, _ in own] + [(end, _Event.DEATH) for _, end in own]
+            unsaved = [r for r in reversed(registers) if r not in target.convention.callee_saved]
+            work = unsaved[:_WORK_REGISTERS]
+            live, current, upcoming = 0, firsts[0], iter(firsts)
+            for _, event in sorted(events):
+                if event is _Event.NEXT_INTERVAL:
+                    current = next(upcoming)
+                else:
+                    live += 1 if event is _Event.BIRTH else -1
                 if live > len(registers):
                     held_back[current].update(work)
         return held_back

@@ -23,6 +23,8 @@ from kokan.ir.values import Value
 SAVE_AND_RESTORE: Final = 2.0
 _BLOCKS_LOOKED_AHEAD: Final = 16
 
+_STORE_AND_LOAD: Final = 2
+
 
 class RegisterManager:
     def __init__(self, plan: Plan) -> None:
@@ -254,7 +256,14 @@ class RegisterManager:
             wanted = partner if isinstance(partner, Register) else self.fixed.get(partner)
             if wanted is not None:
                 cost[wanted] = cost.get(wanted, 0) - min(hints[partner], here)
-        free.sort(key=lambda r: min(cost.get(r, 0), here) * 2 + SAVE_AND_RESTORE * (r not in self.paid_for))
+
+        def price(register: Register) -> float:
+            # A value that a call would destroy is stored and loaded again, at most once in this block.
+            round_calls = _STORE_AND_LOAD * min(cost.get(register, 0), here)
+            first_use = 0 if register in self.paid_for else SAVE_AND_RESTORE
+            return round_calls + first_use
+
+        free.sort(key=price)
         return next((r for r in free if not self.plan.is_reserved(r, variable, block)), free[0])
 
     def _priority(self, register: Register) -> tuple[int, float]:

@@ -17,6 +17,7 @@ from kokan.support import limits
 
 IMPOSSIBLE: Final = 1 << 40
 _DEEPEST_EXPANSION: Final = 6
+_DEEPEST_OUTLINE: Final = 3
 
 
 class Tree:
@@ -50,31 +51,38 @@ class Coverer:
     def __init__(self, target: Target) -> None:
         self.target = target
         self._depth = 0
-        self._candidates: dict[object, list[Template]] = {}
 
-    def candidates(self, tree: Tree) -> list[Template]:
-        """The templates whose operations fit, whatever the constants. Cached, as few outlines occur."""
-        outline = _outline(tree, 3)
-        if outline not in self._candidates:
-            every = self.target.templates.get((tree.op, tree.types), ())
-            self._candidates[outline] = [
-                template for template in every if _may_match(template.pattern, tree, 3)
-            ]
-        return self._candidates[outline]
+    def candidates(self, tree: Tree, depth: int = _DEEPEST_OUTLINE) -> list[Template]:
+        """The templates whose operations fit down to that depth, whatever the constants."""
+        outline, known = (depth, _outline(tree, depth)), self.target.templates_by_outline
+        fitting = known.get(outline)
+        if fitting is None:
+            every = self.target.templates.get((tree.op, tree.types), [])
+            wider = self.candidates(tree, depth - 1) if depth > 1 else every
+            fitting = known[outline] = [own for own in wider if _may_match(own.pattern, tree, depth)]
+        return fitting
 
     def cost(self, node: Node) -> int:
         if not isinstance(node, Tree):
             return 0
         if node.cover is None:
-            shape = node.op, node.types
-            covers = [self.by_template(t, order) for order in _orders(node) for t in self.candidates(order)]
-            covers = [cover for cover in covers if cover and self._frame_offsets_fit(cover)]
-            if shape in self.target.expansions and self._depth < _DEEPEST_EXPANSION:
-                covers += [
-                    self._by_expansion(*expansion, node) for expansion in self.target.expansions[shape]
-                ]
-            node.cover = min(filter(None, covers), key=lambda cover: cover.cost, default=Cover(IMPOSSIBLE))
+            node.cover = self._cheapest_cover(node)
         return node.cover.cost
+
+    def _cheapest_cover(self, tree: Tree) -> Cover:
+        """Among equals, the first."""
+        best = Cover(IMPOSSIBLE)
+        for order in _orders(tree):
+            for template in self.candidates(order):
+                if _own_cost(template) < best.cost:
+                    cover = self.by_template(template, order, below=best.cost)
+                    if cover and self._frame_offsets_fit(cover):
+                        best = cover
+        for expansion in self.target.expansions.get((tree.op, tree.types), ()):
+            cover = self._by_expansion(*expansion, tree) if self._depth < _DEEPEST_EXPANSION else None
+            if cover and cover.cost < best.cost:
+                best = cover
+        return best
 
     def _frame_offsets_fit(self, cover: Cover) -> bool:
         """They are not known yet, and are exempt from ranges only where the stack pointer itself is read."""
@@ -107,15 +115,16 @@ class Coverer:
             output.append(Instr(ops.COPY, dest, [result]))
         return dest or result
 
-    def by_template(self, template: Template, tree: Tree) -> Cover | None:
+    def by_template(self, template: Template, tree: Tree, below: int = IMPOSSIBLE) -> Cover | None:
         bound: dict[str, Node] = {}
         if not _matches(template.pattern, tree, bound):
             return None
         if tree.op is ops.COPY and template.sources and isinstance(tree.operands[0], Immediate):
             return None  # a move is no way to get a constant into a register
-        sources = tuple(_in_register(bound[leaf.name], leaf.type) for leaf in template.sources)
-        # Costs are doubled so that a two-address form, which may need a copy, loses only ties.
-        cost = 2 * template.cost + (template.tied is not None) + sum(map(self.cost, sources))
+        sources = tuple([_in_register(bound[leaf.name], leaf.type) for leaf in template.sources])
+        cost = _own_cost(template) + sum(map(self.cost, sources))
+        if cost >= below:
+            return None
         constants = {
             leaf.name: value
             for leaf in template.leaves
@@ -152,6 +161,11 @@ class Coverer:
         return wrapper
 
 
+def _own_cost(template: Template) -> int:
+    """Doubled, so that a two-address form, which may need a copy, loses only ties."""
+    return 2 * template.cost + (template.tied is not None)
+
+
 def _in_register(node: Node, type: Type) -> Node:
     return constant_tree(node, type) if isinstance(node, Immediate) else node
 
@@ -163,7 +177,7 @@ def _orders(tree: Tree) -> list[Tree]:
 
 
 def _outline(node: Node, depth: int) -> object:
-    if isinstance(node, Tree) and depth:
+    if depth and isinstance(node, Tree):
         return node.op, node.types, *[_outline(operand, depth - 1) for operand in node.operands]
     return type(node)
 

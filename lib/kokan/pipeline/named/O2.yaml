@@ -16,7 +16,7 @@ passes:
   - rotate-loops  # so that what can trap is sure to run, and may be hoisted
   - simplify-cfg
   - licm
-  - reassociate  # an operand ranks as invariant only once it is outside the loop
+  - reassociate  # an operand counts as invariant only once it is outside the loop
   - licm
   - promote-cells  # needs invariant addresses
 

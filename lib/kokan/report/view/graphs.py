@@ -68,7 +68,7 @@ def _overlays(analyses: Analyses) -> dict[str, Any]:
             for block in loop.own_blocks
         },
         "tree subgraphs": groups(analyses.get(TreeSubgraphs).walks, "tree"),
-        "ranks": {block.name: [rank, f"rank {rank}"] for block, rank in sparse.rank.items()},
+        "ranks": {block.name: [level, f"rank {level}"] for block, level in sparse.level.items()},
     }
     for order, level in enumerate(analyses.get(Intervals).levels[1:], 1):
         members = [[leaf.head for leaf in interval.descendants(0)] for interval in level]

@@ -15,7 +15,7 @@ def show_shortcuts(analyses: Analyses) -> Iterator[str]:
     """Each block's rank, its shortcut edge, and the virtual edges that lead to it."""
     graph = ShortcutGraph(analyses.get(Cfg))
     for block in analyses.function.blocks:
-        line = f"{block}: rank {graph.rank[block]}"
+        line = f"{block}: rank {graph.level[block]}"
         if block in graph.shortcuts:
             line += f"; shortcut to {graph.shortcuts[block].target}"
         sources = dict.fromkeys(source for loop in graph.follows.get(block, ()) for source in loop.sources)

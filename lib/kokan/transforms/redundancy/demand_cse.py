@@ -64,6 +64,7 @@ class _Eliminator:
     def __init__(self, context: Context) -> None:
         self.context, self.cfg, self.events = context, context.get(Cfg), Events(context.analyses)
         self.saves: dict[Instr, list[Instr]] = {}  # to go after each supplier, once places no longer matter
+        self.wordings: dict[Fact, Instr] = {}  # the expression that each fact is about
         self.facts: dict[Key, Fact] = {}
 
     def on_demand(self, solver: DemandSolver) -> None:
@@ -89,7 +90,8 @@ class _Eliminator:
         key = key_of(expression)
         if key not in self.facts:
             self.facts[key] = problems.available(self.events, expression)
-            self.facts[key].reword = partial(self._through_copy, expression.clone(expression.dest))
+            wording = self.wordings[self.facts[key]] = expression.clone(expression.dest)
+            self.facts[key].reword = partial(self._through_copy, wording)
         return self.facts[key]
 
     def _through_copy(self, expression: Instr, block: Block, place: int) -> Fact | None:
@@ -147,8 +149,7 @@ class _Eliminator:
         return temporaries[asked]
 
     def _wording(self, fact: Fact) -> str:
-        assert isinstance(fact.reword, partial)
-        return " ".join(sorted(map(str, fact.reword.args[0].args)))
+        return " ".join(sorted(map(str, self.wordings[fact].args)))
 
     def all_at_once(self, views: Views) -> ExhaustiveSolver:
         """Solves once, before any change, so it finds only what was redundant to begin with."""

@@ -1,4 +1,4 @@
-"""Reassociation by rank (after Briggs and Cooper).
+"""Reassociation that groups what is invariant (after Briggs and Cooper).
 
 Regroups a tree of one associative operation so that constants fold, opposite terms cancel, loop
 invariants come together, and a pair of operands that another tree has too is computed first. A tree
@@ -43,26 +43,26 @@ class _Tree(NamedTuple):
 
 @function_pass("reassociate", Form.SSA)
 def reassociate(function: Function, context: Context) -> Changed:
-    ranks = _Ranks(context)
+    variance = _Variance(context)
     trees = [tree for block in function.blocks for tree in _trees(block, context.get(DefUse))]
     popularity = Counter(pair for tree in trees for pair in _pairs(tree))
     rewritten: dict[Instr, list[Instr]] = {}
     for tree in trees:
-        if tree.inner and (order := _better_order(tree, ranks, popularity)) is not None:
+        if tree.inner and (order := _better_order(tree, variance, popularity)) is not None:
             rewritten.update({inner: [] for inner in tree.inner})
             rewritten[tree.root] = _rebuild(function, tree.root, order)
-    for block in ranks.loops.innermost:
+    for block in variance.loops.innermost:
         for instr in block.instrs:
             if instr.op is ops.PTRADD:
-                rewritten.update(_regroup_address(function, instr, block, ranks, rewritten))
+                rewritten.update(_regroup_address(function, instr, block, variance, rewritten))
     for block in function.blocks if rewritten else ():
         block.instrs = [new for old in block.instrs for new in rewritten.get(old, (old,))]
     context.count("trees", sum(map(bool, rewritten.values())))
     return Changed.INSTRUCTIONS.when(rewritten)
 
 
-class _Ranks:
-    """A value's rank at a block is the depth of the innermost loop, round the block, that changes it."""
+class _Variance:
+    """A value's variance at a block is the depth of the innermost loop, round the block, that changes it."""
 
     def __init__(self, context: Context) -> None:
         self.loops, self.def_use = context.get(Loops), context.get(DefUse)
@@ -100,13 +100,13 @@ def _pairs(tree: _Tree) -> list[tuple[Op, frozenset[_Leaf]]]:
 
 
 def _better_order(
-    tree: _Tree, ranks: _Ranks, popularity: Counter[tuple[Op, frozenset[_Leaf]]]
+    tree: _Tree, variance: _Variance, popularity: Counter[tuple[Op, frozenset[_Leaf]]]
 ) -> list[_Leaf] | None:
     leaves = _cancelled(tree)
-    leaves.sort(key=lambda leaf: (ranks.of(leaf.value, tree.block), isinstance(leaf.value, Const)))
-    depth = ranks.loops.depth(tree.block)
-    invariant = sum(ranks.of(leaf.value, tree.block) < depth for leaf in leaves)
-    grouped = {leaf.value for leaf in tree.leaves if ranks.of(leaf.value, tree.block) < depth}
+    leaves.sort(key=lambda leaf: (variance.of(leaf.value, tree.block), isinstance(leaf.value, Const)))
+    depth = variance.loops.depth(tree.block)
+    invariant = sum(variance.of(leaf.value, tree.block) < depth for leaf in leaves)
+    grouped = {leaf.value for leaf in tree.leaves if variance.of(leaf.value, tree.block) < depth}
     for inner in reversed(tree.inner):
         grouped |= {inner.result} if grouped.issuperset(inner.args) else set()
     already = sum(inner.dest in grouped for inner in tree.inner)
@@ -155,10 +155,10 @@ def _rebuild(function: Function, root: Instr, leaves: list[_Leaf]) -> list[Instr
 
 
 def _regroup_address(
-    function: Function, instr: Instr, block: Block, ranks: _Ranks, rewritten: dict[Instr, list[Instr]]
+    function: Function, instr: Instr, block: Block, variance: _Variance, rewritten: dict[Instr, list[Instr]]
 ) -> dict[Instr, list[Instr]]:
     """Adds the invariant part of an offset to an invariant base first."""
-    def_use, (base, index) = ranks.def_use, instr.args
+    def_use, (base, index) = variance.def_use, instr.args
     if instr in rewritten:
         return {}
     for inner in map(def_use.definition.get, instr.args):
@@ -175,8 +175,8 @@ def _regroup_address(
             start, steps = base, [(arg, instr.scale) for arg in inner.args]
         else:
             continue
-        first, second = sorted(steps, key=lambda step: ranks.of(step[0], block))
-        gains = max(ranks.of(start, block), ranks.of(first[0], block)) < ranks.of(second[0], block)
+        first, second = sorted(steps, key=lambda step: variance.of(step[0], block))
+        gains = max(variance.of(start, block), variance.of(first[0], block)) < variance.of(second[0], block)
         if gains and (inner.op is ops.ADD or first is steps[1]):
             build = Builder(function)
             build.like(instr)

@@ -8,23 +8,19 @@ from kokan.ir import ops
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Instr
 from kokan.ir.values import Value
+from kokan.support.graphs import find_root
 
 
 class Replacements(dict[Value, Value]):
     """Variables of SSA form and the values that take their place. Chains are followed."""
 
     def resolve(self, value: Value) -> Value:
-        root = value
-        while root in self:
-            root = self[root]
-        while value in self:
-            self[value], value = root, self[value]
-        return root
+        return find_root(self, value)
 
     def rewrite(self, instr: Instr) -> None:
         for arg in instr.args:
             if arg in self:
-                instr.args = [self.resolve(arg) if arg in self else arg for arg in instr.args]
+                instr.args = [find_root(self, arg) if arg in self else arg for arg in instr.args]
                 return
 
     def apply(self, function: Function) -> None:

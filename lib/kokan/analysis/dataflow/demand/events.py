@@ -34,7 +34,7 @@ class Marks:
 
     def __init__(self) -> None:
         self.places: dict[Block, list[int]] = {}
-        self._tables: dict[int, _RankTable] = {}
+        self._tables: dict[int, _LevelTable] = {}
 
     def add(self, block: Block, place: int) -> None:
         if block not in self.places:
@@ -50,33 +50,33 @@ class Marks:
             for table in self._tables.values():
                 table.count(block, -1)
 
-    def rank_table(self, rank: Mapping[Block, int]) -> int:
-        table = self._tables.get(id(rank))
+    def level_table(self, level: Mapping[Block, int]) -> int:
+        table = self._tables.get(id(level))
         if table is None:
-            table = self._tables[id(rank)] = _RankTable(rank, self.places)
+            table = self._tables[id(level)] = _LevelTable(level, self.places)
         return table.bits
 
 
-class _RankTable:
-    """The paper clears a rank's bit with any one event. We count, since other blocks share the rank."""
+class _LevelTable:
+    """The paper clears a level's bit with any one event. We count, since other blocks share the level."""
 
-    __slots__ = ("bits", "blocks", "counts", "rank")
+    __slots__ = ("bits", "blocks", "counts", "level")
 
-    def __init__(self, rank: Mapping[Block, int], blocks: Mapping[Block, object]) -> None:
-        self.rank, self.blocks = rank, blocks
+    def __init__(self, level: Mapping[Block, int], blocks: Mapping[Block, object]) -> None:
+        self.level, self.blocks = level, blocks
         self.counts: Counter[int] | None = None
         bits = 0
         for block in blocks:
-            bits |= 1 << rank[block]
+            bits |= 1 << level[block]
         self.bits = bits
 
     def count(self, block: Block, change: int) -> None:
-        rank = self.rank[block]
+        level = self.level[block]
         if self.counts is None:  # the first edit, which `blocks` already shows
-            self.counts = Counter(self.rank[own] for own in self.blocks)
+            self.counts = Counter(self.level[own] for own in self.blocks)
         else:
-            self.counts[rank] += change
-        self.bits = self.bits | 1 << rank if self.counts[rank] else self.bits & ~(1 << rank)
+            self.counts[level] += change
+        self.bits = self.bits | 1 << level if self.counts[level] else self.bits & ~(1 << level)
 
 
 class _MarksBy(dict[Hashable, Marks]):

@@ -1,6 +1,6 @@
-"""The graph that every problem shares: Morgan's loop tree, virtual edges, ranks and shortcut edges.
+"""The graph that every problem shares: Morgan's loop tree, virtual edges, levels and shortcut edges.
 
-A shortcut from v to d is sound if every block on a path from d to v has a rank between theirs. Two
+A shortcut from v to d is sound if every block on a path from d to v has a level between theirs. Two
 things go beyond the paper to keep that true; docs/demand-driven.md has the counterexample. A block
 that heads a loop and also dominates an irreducible one gets a node of the tree for each. And a
 loop's virtual edges pass on to the loop around it, for exits that lead straight back to its header.
@@ -18,18 +18,18 @@ from kokan.support.graphs import Ancestors, DominatorTree, Graph, UnionFind
 class MorganLoop:
     """A reducible loop includes its representative, the header. An irreducible one lies below its."""
 
-    __slots__ = ("parent", "reducible", "representative", "sources", "top_rank")
+    __slots__ = ("parent", "reducible", "representative", "sources", "top_level")
 
     def __init__(self, representative: Block, reducible: bool) -> None:
         self.representative = representative
         self.reducible = reducible
         self.sources: list[Block] = []  # of its retreating edges
         self.parent: MorganLoop | None = None
-        self.top_rank = 0
+        self.top_level = 0
 
 
 class Shortcut(NamedTuple):
-    """It may be taken if the table has no rank above `low` and below `high`."""
+    """It may be taken if the table has no level above `low` and below `high`."""
 
     target: Block
     low: int
@@ -44,7 +44,7 @@ class ShortcutGraph:
         self.loops: list[MorganLoop] = []
         self._build_loop_tree()
         self.follows: dict[Block, list[MorganLoop]] = {}  # the virtual edges, by their targets
-        self.rank = self._rank_blocks()
+        self.level = self._level_blocks()
         self.shortcuts = self._add_shortcuts()
 
     def _build_loop_tree(self) -> None:
@@ -87,7 +87,7 @@ class ShortcutGraph:
             left, loop = loop, loop.parent
         return left
 
-    def _rank_blocks(self) -> dict[Block, int]:
+    def _level_blocks(self) -> dict[Block, int]:
         """The longest path from the start, where leaving a loop counts as coming from its deepest block."""
         graph, index, loop_of = self.graph, self.graph.index, self.loop_of
         onward: dict[Block | MorganLoop, list[Block | MorganLoop]] = {
@@ -119,7 +119,7 @@ class ShortcutGraph:
                 if not waiting[after]:
                     ready.append(after)
         for loop in self.loops:
-            loop.top_rank = depth[loop]
+            loop.top_level = depth[loop]
         return {block: depth[block] for block in graph.order}
 
     def region_of(self, block: Block) -> MorganLoop | None:
@@ -130,9 +130,9 @@ class ShortcutGraph:
     def _add_shortcuts(self) -> dict[Block, Shortcut]:
         """To the start, the header, or the highest dominator within an irreducible loop.
 
-        The paper gives a header none. Here it has one that spans the ranks of its whole loop.
+        The paper gives a header none. Here it has one that spans the levels of its whole loop.
         """
-        graph, rank, parent = self.graph, self.rank, self.dominators.parent
+        graph, level, parent = self.graph, self.level, self.dominators.parent
         shortcuts = {}
         for block in graph.order[1:]:
             region, own = self.region_of(block), self.loop_of.get(block)
@@ -142,8 +142,8 @@ class ShortcutGraph:
                 while parent[target] is not region.representative:
                     target = parent[target]
             if target is not block:
-                high = own.top_rank + 1 if own and own is not region else rank[block]
-                shortcuts[block] = Shortcut(target, rank[target], high)
+                high = own.top_level + 1 if own and own is not region else level[block]
+                shortcuts[block] = Shortcut(target, level[target], high)
         return shortcuts
 
     @cached_property
@@ -155,4 +155,4 @@ class ShortcutGraph:
             while self.loop_of.get(above) is not region and self.region_of(above) is not region:
                 above = parent[above]
             nearer[block] = above
-        return Ancestors(nearer, self.rank)
+        return Ancestors(nearer, self.level)

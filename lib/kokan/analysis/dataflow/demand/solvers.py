@@ -135,7 +135,7 @@ class DemandSolver:
             graph = view.sparse
             shortcuts = graph.shortcuts
             for marks in fact.marks:
-                table |= marks.rank_table(graph.rank)
+                table |= marks.level_table(graph.level)
         pending, before = [start], len(asked_by)
         try:
             while pending:
@@ -145,7 +145,7 @@ class DemandSolver:
                     target, low, high = shortcuts[block]
                     blocking = (table & (1 << high) - 1).bit_length() - 1
                     if blocking > low:
-                        stops_short = self.shorter and blocking < graph.rank[block]
+                        stops_short = self.shorter and blocking < graph.level[block]
                         target = graph.stages.highest_after(block, blocking - 1) if stops_short else block
                     if target is not block:
                         sources = (target,)

@@ -13,9 +13,10 @@ from kokan.ir.values import Value, Var
 
 
 class Kinship:
-    """A phi renames an operand only within its congruence class, so kin are equal over the classes.
+    """Two computations are *kin* if they are equal once each operand stands for its phi congruence class.
 
-    A class is open once its members may equal something outside it: a constant, or a replacement.
+    A phi renames an operand only within its class, so a question can find only kin. That fails for a
+    class that is *open*: its members may equal something outside it, a constant or a replacement.
     """
 
     def __init__(self, analyses: Analyses) -> None:
