@@ -89,6 +89,21 @@ def long_chains(size: int) -> str:
     return writer.finish()
 
 
+def loop_nest(depth: int) -> str:
+    """Counted loops, one in another. Each has something to hoist, to reduce and to keep in a variable."""
+    lines = ["@cell = global i64", "@table = global [64 x i64]", "define i64 @f(i64 %n, i64 %a, i64 %b) {"]
+    lines += ["entry:", "%sum = copy i64 0"]
+    for n in range(depth):
+        lines += [f"%i{n} = copy i64 0", f"br head{n}", f"head{n}:"]
+        lines += [f"%c = icmp slt i64 %i{n}, %n", f"br %c, body{n}, exit{n}", f"body{n}:"]
+        lines += ["%t = mul i64 %a, %b", f"%u = mul i64 %i{n}, 24", "%t = add i64 %t, %u"]
+        lines += ["%old = load i64, ptr @cell", "%t = add i64 %t, %old", "store i64 %t, ptr @cell"]
+        lines += [f"%p = ptradd @table, %i{n}, 8", "%v = load i64, ptr %p", "%sum = add i64 %sum, %v"]
+    for n in reversed(range(depth)):
+        lines += [f"%i{n} = add i64 %i{n}, 1", f"br head{n}", f"exit{n}:"]
+    return "\n".join([*lines, "ret i64 %sum", "}", ""])
+
+
 def as_xdsl(size: int) -> str:
     """The same function in MLIR's arith and cf dialects, with block arguments for phis."""
     PassManager(module := parse_module(Source(diamonds_and_loops(size)))).run(parse_pipeline("copyprop"))
