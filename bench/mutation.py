@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import builtins
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -30,10 +31,11 @@ from harness import ROOT, print_table
 PACKAGE = Path("lib/kokan")
 _NOT_COPIED = shutil.ignore_patterns(".git", ".venv", "build", ".*_cache", "__pycache__", "*.egg-info")
 _LIT = (sys.executable, "-c", "from lit.main import main; main()", "-v", "-j1", "--max-failures=1")
-_PYTEST = (sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider")
+_PYTEST = (sys.executable, "-m", "pytest", "-q", "-x", "--color=no", "-p", "no:cacheprovider")
 # That file checks that each weakening still applies, so it would fail on every mutant.
 _WHOLE_SUITE = (*_PYTEST, "-n", "auto", "--ignore", "test/unit/test_mutation.py")
-_TESTS_FAILED = 1  # of lit and pytest alike; any other failing status means that they could not run
+# How lit and pytest name a test that failed. Their exit statuses do not tell that from a run that broke.
+_FAILED_TEST = re.compile(r"^(FAIL:|FAILED) ", re.MULTILINE)
 
 # A mutant hangs if its tests take this much longer than they did without it.
 _HANG_FACTOR = 5
@@ -138,7 +140,7 @@ class Copy:
                 status = self._run(command, time_limit)
             if status is None:
                 return Verdict.HUNG, tests
-            if status == _TESTS_FAILED:
+            if status != 0 and _FAILED_TEST.search(self._output()):
                 return Verdict.KILLED, tests
             if status != 0:
                 raise self._unusable(f"{weakening}: {tests} could not run")
@@ -178,8 +180,11 @@ class Copy:
                 os.killpg(process.pid, signal.SIGKILL)  # and the tools that it started
                 process.wait()
 
+    def _output(self) -> str:
+        return self._log.read_text("utf-8", "replace")
+
     def _unusable(self, reason: str) -> Unusable:
-        return Unusable(f"{reason}\n{self._log.read_text('utf-8', 'replace')}")
+        return Unusable(f"{reason}\n{self._output()}")
 
 
 def _write_module(path: Path, text: str) -> None:
