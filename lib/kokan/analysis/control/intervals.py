@@ -7,6 +7,7 @@ limit graph: the derived graph that derives itself; it has one node unless the p
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import ClassVar
 
@@ -46,11 +47,12 @@ class Intervals:
     """`levels[0]` holds the blocks, `levels[1]` the first-order intervals, and the last the limit graph."""
 
     invalidated_by: ClassVar[Changed] = Changed.CFG
+    most_levels: ClassVar[float] = math.inf
 
     def __init__(self, analyses: Analyses) -> None:
         cfg = analyses.get(Cfg)
         self.levels = [[Interval(block, 0, [], list(cfg.successors[block])) for block in cfg.order]]
-        while True:
+        while len(self.levels) <= self.most_levels:
             derived = _partition(self.levels[-1])
             if len(self.levels) > 1 and len(derived) == len(self.levels[-1]):
                 break
@@ -59,6 +61,12 @@ class Intervals:
     @property
     def reducible(self) -> bool:
         return len(self.levels[-1]) == 1
+
+
+class InnerIntervals(Intervals):
+    """Each level costs a pass over the graph, so a very deep nest stops short, as an irreducible one does."""
+
+    most_levels = 12
 
 
 def _partition(nodes: list[Interval]) -> list[Interval]:
@@ -87,7 +95,7 @@ class IntervalLiveness:
     invalidated_by: ClassVar[Changed] = Changed.INSTRUCTIONS
 
     def __init__(self, analyses: Analyses) -> None:
-        cfg, levels = analyses.get(Cfg), analyses.get(Intervals).levels
+        cfg, levels = analyses.get(Cfg), analyses.get(InnerIntervals).levels
         local = UsesAndSets(cfg)
         self.number, self.variables = local.number, local.variables
         self._use: dict[Interval, int] = {}

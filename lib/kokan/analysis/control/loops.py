@@ -41,10 +41,9 @@ class Loop:
         blocks = [block for loop in nest for block in loop.own_blocks]
         return sorted(blocks, key=self._forest.cfg.index.__getitem__)
 
-    @cached_property
+    @property
     def exits(self) -> list[Edge]:
-        successors = self._forest.cfg.successors
-        return [(b, target) for b in self.blocks for target in successors[b] if target not in self]
+        return self._forest.exits[self]
 
     @cached_property
     def outside_predecessors(self) -> list[Block]:
@@ -68,6 +67,18 @@ class Loops:
         self.inner_first: list[Loop] = []
         self._find_loops()
         self.outer_first = self._number_loops()
+
+    @cached_property
+    def exits(self) -> dict[Loop, list[Edge]]:
+        """For all the loops at once, since going through each one's blocks is quadratic in a deep nest."""
+        exits: dict[Loop, list[Edge]] = {loop: [] for loop in self.outer_first}
+        for block in sorted(self.innermost, key=self.cfg.index.__getitem__):
+            for target in self.cfg.successors[block]:
+                left: Loop | None = self.innermost[block]
+                while left is not None and target not in left:
+                    exits[left].append((block, target))
+                    left = left.parent
+        return exits
 
     def depth(self, block: Block) -> int:
         loop = self.innermost.get(block)

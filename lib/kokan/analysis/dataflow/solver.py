@@ -6,11 +6,13 @@ must hold on all paths start from the full set; facts that may hold on some path
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import IntEnum, auto
-from typing import Generic, NamedTuple
+from typing import Final, Generic, NamedTuple
 
-from kokan.support.graphs import Graph, Node
+from kokan.support.graphs import Graph, Node, depth_first
+
+_PLAIN_SWEEPS: Final = 4
 
 
 class Direction(IntEnum):
@@ -44,8 +46,8 @@ def solve(
     inputs: dict[Node, int] = {}
     outputs = dict.fromkeys(order, all_paths or 0)
     stale = set(order)
-    while stale:
-        for node in order:
+    for sweep in _sweeps(order, downstream, stale):
+        for node in sweep:
             if node not in stale:
                 continue
             stale.remove(node)
@@ -62,6 +64,24 @@ def solve(
                 outputs[node] = facts
                 stale.update(downstream[node])
     return Solution(inputs, outputs) if forward else Solution(outputs, inputs)
+
+
+def _sweeps(
+    order: list[Node], downstream: Mapping[Node, Sequence[Node]], stale: set[Node]
+) -> Iterator[list[Node]]:
+    """The orders to visit the nodes in, for as long as any is stale.
+
+    In the usual order a fact crosses one back edge in a sweep, so a deep nest of loops would take a sweep
+    for each. If a few are not enough, sweeps that follow the facts from either end come in between.
+    """
+    sweeps = 0
+    while stale:
+        yield order
+        sweeps += 1
+        if stale and sweeps >= _PLAIN_SWEEPS:
+            start = next(node for node in (order if sweeps % 2 else reversed(order)) if node in stale)
+            _, postorder = depth_first(start, downstream)
+            yield postorder[::-1]
 
 
 def gen_kill(gen: Mapping[Node, int], kill: Mapping[Node, int]) -> Callable[[Node, int], int]:

@@ -110,6 +110,7 @@ class LocationIndex:
         self._mixed = 0  # the bits that stand for more than one location
         self._in_objects: dict[int, int] = {}
         self._totals: dict[int, int] = {}
+        self._answers: dict[Location, int] = {}
         seen = 0
         for location, bits in dict.fromkeys(entries):
             self._mixed |= seen & bits
@@ -123,7 +124,10 @@ class LocationIndex:
     def overlapping(self, accesses: Iterable[Location]) -> int:
         found = 0
         for access in accesses:
-            found |= self._overlapping(access)
+            bits = self._answers.get(access)
+            if bits is None:
+                bits = self._answers[access] = self._overlapping(access)
+            found |= bits
         return found
 
     def _overlapping(self, access: Location) -> int:

@@ -16,7 +16,7 @@ from itertools import islice
 from typing import Final, NamedTuple
 
 from kokan.analysis.control.frequency import Frequencies
-from kokan.analysis.control.intervals import Interval, IntervalLiveness, Intervals
+from kokan.analysis.control.intervals import InnerIntervals, Interval, IntervalLiveness
 from kokan.analysis.control.loops import Loop
 from kokan.codegen.code import MachineFunction
 from kokan.codegen.machine.target import Register
@@ -29,6 +29,7 @@ from kokan.ir.values import Value
 
 _MOST_DISPLACED: Final = 12
 _WORK_REGISTERS: Final = 2
+_MOST_PASSING_THROUGH: Final = 128
 
 
 class Techniques(NamedTuple):
@@ -67,7 +68,7 @@ class _Life:
 
 class IntervalPlan(Plan):
     def __init__(self, code: MachineFunction, techniques: Techniques, annotate: bool) -> None:
-        self.levels = code.analyses.get(Intervals).levels
+        self.levels = code.analyses.get(InnerIntervals).levels
         # With the blocks in this order, every interval is one stretch of points.
         order = [leaf.head for top in self.levels[-1] for leaf in top.descendants(0)]
         super().__init__(Lifetimes(code, order, code.analyses.get(IntervalLiveness)))
@@ -97,11 +98,15 @@ class IntervalPlan(Plan):
         return leaves_register and self.techniques.loop_ports
 
     def _find_lives(self) -> dict[Interval, dict[Value, _Life]]:
-        """Only a variable that is live into some tree needs fixing; the walk sees to the others."""
+        """Only a variable that is live into some tree needs fixing; the walk sees to the others.
+
+        Where very many are live, those that only pass through have no hope of a register, and are left out.
+        """
         lifetimes, savings = self.lifetimes, Savings(self.lifetimes)
         roots = [block for block, sources in self.cfg.predecessors.items() if len(sources) > 1]
-        resident = {block: lifetimes.resident_in(block) for block in roots}
-        candidates = {variable for variables in resident.values() for variable in variables}
+        thronged = {block for block in roots if lifetimes.count_resident(block) > _MOST_PASSING_THROUGH}
+        resident = {block: lifetimes.resident_in(block) for block in roots if block not in thronged}
+        candidates = set(lifetimes.resident_in(*roots))
         lives: dict[Interval, dict[Value, _Life]] = {}
         for first in self.levels[1]:
             start, end = lifetimes.start[first.head], lifetimes.end(first.members[-1].head)
@@ -118,11 +123,16 @@ class IntervalPlan(Plan):
         weights = self.code.analyses.get(Frequencies).of_edge
         for source, target in self.cfg.edges():
             left, entered = self._interval_of[source], self._interval_of[target]
-            for variable in resident[target] if left is not entered else ():
-                if variable not in lives[left]:
-                    lives[left][variable] = _Life(left, [])
-                lives[left][variable].ports.append(_Port(entered, weights[source, target]))
-                lives[entered][variable].ports.append(_Port(left, weights[source, target]))
+            if left is entered:
+                continue
+            if target in thronged or left.head in thronged:
+                crossing = [v for v in lives[left] | lives[entered] if lifetimes.is_resident(v, target)]
+            else:
+                crossing = list(resident[target])
+                lives[left].update({v: _Life(left, []) for v in crossing if v not in lives[left]})
+            for side, other in ((left, entered), (entered, left)):
+                for life in filter(None, map(lives[side].get, crossing)):
+                    life.ports.append(_Port(other, weights[source, target]))
         return lives
 
     def _crowded_intervals(self) -> dict[Interval, set[Register]]:

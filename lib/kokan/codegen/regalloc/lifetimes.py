@@ -7,14 +7,14 @@ an operand that dies in it.
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from itertools import accumulate
 from typing import Protocol, TypeAlias
 
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.frequency import Frequencies
-from kokan.analysis.control.loops import Loops
+from kokan.analysis.control.loops import Loop, Loops
 from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.codegen.code import SYNC, MachineFunction, changed_by, registers_of, site_of
@@ -58,8 +58,22 @@ class Lifetimes:
         number = self.liveness.number.get(variable)
         return number is not None and bool(live >> number & 1)
 
-    def resident_in(self, block: Block) -> list[Var]:
-        return [self.liveness.variables[number] for number in members(self._resident[block])]
+    def resident_in(self, *blocks: Block) -> list[Var]:
+        """In any of the blocks."""
+        resident = 0
+        for block in blocks:
+            resident |= self._resident[block]
+        return [self.liveness.variables[number] for number in members(resident)]
+
+    def resident_among(self, variables: Collection[Value], block: Block) -> Sequence[Value]:
+        """In the order of their numbers. It goes through whichever of the two sets is smaller."""
+        if len(variables) >= self.count_resident(block):
+            return [variable for variable in self.resident_in(block) if variable in variables]
+        resident = [variable for variable in variables if self.is_resident(variable, block)]
+        return sorted(resident, key=self.liveness.number.__getitem__)
+
+    def count_resident(self, block: Block) -> int:
+        return self._resident[block].bit_count()
 
     def is_resident(self, variable: Value, block: Block) -> bool:
         return self.is_in(self._resident[block], variable)
@@ -82,10 +96,13 @@ class Lifetimes:
                 forgets[block] |= lost
         # A loop that no call interrupts keeps a global from its first trip on, and stores it at the end.
         throughout = dict.fromkeys(self.order, 0)
-        for loop in self.code.analyses.get(Loops).outer_first:
+        within: dict[Loop, tuple[int, int]] = {}
+        for loop in self.code.analyses.get(Loops).inner_first:
+            own = [(holds[block], forgets[block]) for block in loop.own_blocks]
             referenced = lost = 0
-            for block in loop.blocks:
-                referenced, lost = referenced | holds[block], lost | forgets[block]
+            for more_referenced, more_lost in own + [within[inner] for inner in loop.children]:
+                referenced, lost = referenced | more_referenced, lost | more_lost
+            within[loop] = referenced, lost
             throughout[loop.header] = referenced & ~lost
         keep = gen_kill(holds, forgets)
         held = solve(

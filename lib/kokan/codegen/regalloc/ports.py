@@ -82,9 +82,8 @@ class _Walker:
                 file.drop(variable)
             return file
         file, fixed = RegisterFile(), plan.fixed_in(block)
-        for variable in plan.lifetimes.resident_in(block) if sources and fixed else ():
-            if variable in fixed:
-                file.put(variable, fixed[variable], self._may_be_dirty(variable, fixed[variable], block))
+        for variable in plan.lifetimes.resident_among(fixed, block) if sources else ():
+            file.put(variable, fixed[variable], self._may_be_dirty(variable, fixed[variable], block))
         self.at_root[block] = file.copy()
         return file
 

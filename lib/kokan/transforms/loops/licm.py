@@ -45,12 +45,12 @@ class _Mover:
         preheader = loop.preheader
         if preheader is None:
             return 0
-        before = len(preheader.instrs)
+        before, moved = len(preheader.instrs), f"moved out of the loop at {loop.header}"
         for block in loop.own_blocks:
             staying = []
             for instr in block.instrs:
                 if self._is_invariant(instr, loop) and self._may_move(instr, block, loop):
-                    self.context.remark(instr, f"moved out of the loop at {loop.header}")
+                    self.context.remark(instr, moved)
                     preheader.insert_before_terminator(instr)
                     self.home[instr.result] = preheader
                 else:
@@ -65,14 +65,14 @@ class _Mover:
         return instr.op is ops.COPY or self.aliases.is_expression(instr)
 
     def _may_move(self, instr: Instr, block: Block, loop: Loop) -> bool:
+        can_trap = self.aliases.can_trap(instr)
+        pays = self.speculate and self.frequency[block] >= self.frequency[loop.outside_predecessors[0]]
         if not instr.op.computes and self.versions.seen_by(instr).block in loop:
             obstacle = self._writer(instr, loop) if self.context.wants_remarks else ""
-        elif instr in self.safety.sure_to_run(loop):
+        elif (pays and not can_trap) or instr in self.safety.sure_to_run(loop):
             return True
-        elif self.aliases.can_trap(instr):
+        elif can_trap:
             obstacle = "it can trap, and a test or an effect comes before it"
-        elif self.speculate and self.frequency[block] >= self.frequency[loop.outside_predecessors[0]]:
-            return True
         else:
             obstacle = "the loop may seldom compute it"
         self.context.remark(instr, f"not moved out of its loop: {obstacle}")

@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import Final, NamedTuple
 
-from kokan.analysis.control.cfg import Edge
+from kokan.analysis.control.cfg import Cfg, Edge
 from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.control.loops import Loop, Loops
 from kokan.analysis.manager import Changed
@@ -78,26 +78,33 @@ class _CellFinder:
     def __init__(self, context: Context) -> None:
         self.context, self.def_use = context, context.get(DefUse)
         self.frequency = context.get(Frequencies).of_block
-        self.taken: set[Instr] = set()  # by the cells of outer loops
         self.private: dict[Slot, bool] = {}
+        self.accesses: dict[Key, dict[Instr, Block]] = {}  # those that no outer loop's cell has taken
+        self.stored_in: dict[Loop, dict[Key, None]] = {}  # at an address that the loop does not change
+        innermost = context.get(Loops).innermost
+        for block in filter(innermost.__contains__, context.get(Cfg).order):
+            for instr in block.instrs:
+                if instr.op.loads or instr.op.stores:
+                    self.accesses.setdefault(key_of(instr), {})[instr] = block
+                if instr.op.stores:
+                    self._note_store(instr, innermost[block])
+
+    def _note_store(self, store: Instr, loop: Loop | None) -> None:
+        key, home = key_of(store), self.def_use.home.get(store.args[0])
+        while loop is not None and not (home and home in loop) and key not in self.stored_in.get(loop, ()):
+            self.stored_in.setdefault(loop, {})[key] = None
+            loop = loop.parent
 
     def find(self, loop: Loop) -> list[_Cell]:
         """The cells that can be promoted, and are worth it."""
-        home, entries = self.def_use.home, self.frequency[loop.outside_predecessors[0]]
-        groups: dict[Key, list[Instr]] = {}
+        entries = self.frequency[loop.outside_predecessors[0]]
+        candidates: dict[Key, list[Instr]] = {}
         saved: dict[Key, float] = {}
-        for block in loop.blocks:
-            for instr in block.instrs:
-                if (instr.op.loads or instr.op.stores) and instr not in self.taken:
-                    address = instr.args[0]
-                    if address not in home or home[address] not in loop:
-                        groups.setdefault(key := key_of(instr), []).append(instr)
-                        saved[key] = saved.get(key, 0) + self.frequency[block]
-        candidates = {
-            key: accesses
-            for key, accesses in groups.items()
-            if saved[key] > _LOAD_AND_STORE * entries and any(instr.op.stores for instr in accesses)
-        }
+        for key in self.stored_in.get(loop, ()):
+            inside = {instr: block for instr, block in self.accesses[key].items() if block in loop}
+            saved[key] = sum(self.frequency[block] for block in inside.values())
+            if saved[key] > _LOAD_AND_STORE * entries and any(instr.op.stores for instr in inside):
+                candidates[key] = list(inside)
         if not candidates:
             return []
         sure = LoopSafety(self.context.analyses).sure_to_run(loop)
@@ -106,7 +113,8 @@ class _CellFinder:
             cell = self._plan(loop, candidates[key], sure)
             if cell and (not cell.needs_flag or saved[key] > _LOAD_BRANCH_AND_STORE * entries):
                 cells.append(cell)
-                self.taken.update(candidates[key])
+                for instr in candidates[key]:
+                    del self.accesses[key][instr]
         return cells
 
     def _touched_by_nothing_else(self, candidates: dict[Key, list[Instr]], loop: Loop) -> list[Key]:

@@ -20,6 +20,7 @@ class Answers(NamedTuple):
 
     value: Value | Block
     joins: dict[Block, list[Value | Block]]
+    asked: dict[Block, Key]  # the question as it read at each join
 
 
 class Questions:
@@ -27,6 +28,7 @@ class Questions:
         self.computations, self.cfg, self.trace = computations, computations.cfg, trace
         self._dominators = Ancestors(computations.context.get(Dominators).parent, self.cfg.index)
         self._refused: set[tuple[Key, Block]] = set()
+        self._merged: dict[tuple[Key, Block], Value] = {}  # the phis made for earlier answers
 
     def forget_refusals(self) -> None:
         """After an insertion, a question that failed may succeed."""
@@ -54,7 +56,7 @@ class Questions:
                 if isinstance(first, Block) and not granted:
                     self._refused.add((asked[first], first))
                 return None
-        return None if first is None else Answers(first, joins)
+        return None if first is None else Answers(first, joins, asked)
 
     def _follow(
         self,
@@ -95,6 +97,9 @@ class Questions:
                         question, start, None, f"given up: two different questions reach {block}"
                     )
                 return self._say(question, start, block, f"as at the top of {block}")
+            if (key, block) in self._merged:
+                merged = computations.replacements.resolve(self._merged[key, block])
+                return self._say(question, start, merged, f"yes, as {merged}")
             if not sources or (key, block) in self._refused:
                 return self._say(question, start, None, "no")
             asked[block] = key
@@ -112,6 +117,7 @@ class Questions:
         """Makes the phis that bring the answers together."""
         phis = {join: self.computations.new_phi(like, join) for join in answers.joins}
         for join, incoming in answers.joins.items():
+            self._merged[answers.asked[join], join] = phis[join].result
             phis[join].args = [phis[a].result if isinstance(a, Block) else a for a in incoming]
         self.remove_trivial([phis[join] for join in sorted(phis, key=self.cfg.index.__getitem__)])
         value = phis[answers.value].result if isinstance(answers.value, Block) else answers.value
