@@ -8,6 +8,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from statistics import geometric_mean
@@ -47,19 +48,23 @@ def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item]) ->
 
 class Usage(NamedTuple):
     seconds: float
-    megabytes: float
+    megabytes: float  # of the largest process
+    wall_seconds: float
 
 
 def measure(command: Sequence[str | Path], repeats: int = 3) -> Usage:
     """The least CPU time of a whole process, its children included, and its peak memory."""
     runs = []
     for _ in range(repeats):
+        start = time.perf_counter()
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
-        runs.append(Usage(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024))
+        runs.append(
+            Usage(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, time.perf_counter() - start)
+        )
     return min(runs)
 
 

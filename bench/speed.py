@@ -1,4 +1,4 @@
-"""Compile time, as ratios of whole-process CPU time taken side by side. Needs LLVM 22 and xDSL."""
+"""Compile time, as ratios of whole-process times taken side by side. Needs LLVM 22 and xDSL."""
 
 from __future__ import annotations
 
@@ -11,12 +11,16 @@ from pathlib import Path
 
 import corpus
 import workloads
-from harness import WORK, Usage, measure, print_table, run_parts, tool
+from harness import WORK, Usage, mean_ratio, measure, print_table, run_parts, tool
 from kokan.codegen.options import ALLOCATORS
+from kokan.ir.linker import link_modules
+from kokan.pipeline.registry import all_passes
 from work import LLVM_PIPELINE, OPT
 
 LLC = os.environ.get("KOKAN_LLVM_LLC", "llc-22")
 SMALL, LARGE = 10_000, 100_000
+REPEATS = int(os.environ.get("KOKAN_REPEATS", "3"))
+X86 = ["-mtriple=x86_64"]
 
 
 def _written(name: str, text: str) -> Path:
@@ -52,6 +56,81 @@ def _versus(name: str, ours: Usage, theirs: Usage) -> list[object]:
     ]
 
 
+def _size(path: Path) -> int:
+    """Of the instructions, in a file that Kokan printed."""
+    with path.open("rb") as file:
+        return sum(line.startswith(b"  ") and b" = slot " not in line for line in file)
+
+
+def _race(ours: list[str | Path], theirs: list[str | Path]) -> tuple[Usage, Usage]:
+    """They take turns, so that a slow spell of the machine falls on both."""
+    runs = [(measure(ours, 1), measure(theirs, 1)) for _ in range(REPEATS)]
+    return min(own for own, _ in runs), min(other for _, other in runs)
+
+
+def _print_races(peer: str, races: dict[str, tuple[int, Usage, Usage]]) -> None:
+    rows: list[list[object]] = [
+        [
+            name,
+            size,
+            f"{ours.wall_seconds:.1f} s",
+            f"{theirs.wall_seconds:.1f} s",
+            ours.wall_seconds / theirs.wall_seconds,
+            ours.seconds / theirs.seconds,
+            f"{1e6 * ours.seconds / size:.0f} µs",
+            f"{ours.megabytes:.0f} MiB",
+        ]
+        for name, (size, ours, theirs) in races.items()
+    ]
+    wall = mean_ratio((ours.wall_seconds, theirs.wall_seconds) for _, ours, theirs in races.values())
+    cpu = mean_ratio((ours.seconds, theirs.seconds) for _, ours, theirs in races.values())
+    heading = ["program", "instructions", "Kokan", peer, "wall ratio", "CPU ratio", "CPU each", "memory"]
+    print_table(heading, [*rows, ["mean", "", "", "", wall, cpu, "", ""]])
+
+
+def programs() -> None:
+    optimising, compiling = {}, {}
+    for name in ("lua", "sqlite", "brotli"):
+        imported, optimised = corpus.application(name).imported(), WORK / f"{name}.O2.kir"
+        ours, theirs = [tool("kokan-opt"), "-O2", imported, "-o", optimised], [OPT, "-O2", "-S", *X86]
+        optimising[name] = (_size(imported), *_race(ours, [*theirs, _as_llvm(imported)]))
+        theirs = [LLC, "-O2", _as_llvm(optimised), "-o", "-"]
+        compiling[name] = (_size(optimised), *_race([tool("kokan-llc"), optimised], theirs))
+    _print_races("opt -O2", optimising)
+    _print_races("llc -O2", compiling)
+
+
+def copies() -> None:
+    """Whether the work on the module as a whole grows faster than the module."""
+    lua, renamed = corpus.application("lua"), []
+    for number in range(10):
+        module = lua.module()
+        for symbol in [symbol for symbol in module.symbols() if symbol.is_defined]:
+            module.rename(symbol, f"{symbol.name}.copy{number}")
+        renamed.append((str(number), module))
+    paths = lua.imported(), _written("ten-luas.kir", str(link_modules(renamed)))
+    one, ten = (measure([tool("kokan-opt"), "-O2", path], 1) for path in paths)
+    row = [f"{one.wall_seconds:.1f} s", f"{ten.wall_seconds:.1f} s", ten.wall_seconds / one.wall_seconds]
+    print_table(
+        ["-O2 on Lua", "on ten copies", "wall ratio", "CPU ratio"], [[*row, ten.seconds / one.seconds]]
+    )
+
+
+def nest() -> None:
+    """The slowest passes, and every allocator, on 1,500 loops. Reading and printing are included."""
+    text = subprocess.check_output(
+        [tool("kokan-opt"), "-p", "copyprop"], input=workloads.loop_nest(1500), text=True
+    )
+    path = _written("nest.kir", text)
+    names = [name for name in all_passes() if not name.startswith(("print<", "dot-cfg", "min-cut"))]
+    seconds = {name: measure([tool("kokan-opt"), "-j1", "-p", name, path], 1).seconds for name in names}
+    slowest = {name: seconds[name] for name in sorted(names, key=seconds.__getitem__, reverse=True)[:3]}
+    for allocator in ALLOCATORS:
+        command = [tool("kokan-llc"), "-j1", "--regalloc", allocator, path]
+        slowest[f"--regalloc {allocator}"] = measure(command, 1).seconds
+    print_table(["job", "time"], [[name, f"{taken:.1f} s"] for name, taken in slowest.items()])
+
+
 def peers() -> None:
     opt, small = tool("kokan-opt"), _workload(SMALL)
     trivial = _written("trivial.kir", "define void @main() {\n  ret void\n}\n")
@@ -69,11 +148,8 @@ def peers() -> None:
         ),
     ]
     inputs = [("10,000", small, 3), ("100,000", _workload(LARGE), 2)]
-    inputs += [
-        (p.name, _written(f"{p.name}.kir", str(p.module())), 3) for p in corpus.libraries() if "stb" in p.name
-    ]
     for name, path, repeats in inputs:
-        theirs = measure([OPT, "-S", "-mtriple=x86_64", f"-passes={LLVM_PIPELINE}", _as_llvm(path)], repeats)
+        theirs = measure([OPT, "-S", *X86, f"-passes={LLVM_PIPELINE}", _as_llvm(path)], repeats)
         rows.append(
             _versus(f"-O2 on {name}, against LLVM's pipeline", measure([opt, "-O2", path], repeats), theirs)
         )
@@ -110,4 +186,4 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, peers, growth)
+    run_parts(__doc__, programs, copies, nest, peers, growth)

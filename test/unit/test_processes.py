@@ -1,0 +1,108 @@
+"""-j changes how long a tool takes, and nothing else."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+import workloads
+from harness import ROOT, tool
+from helpers import kokan, output_of
+from kokan.codegen.options import ALLOCATORS
+from kokan.pipeline.parallel import optimise_in_parallel
+from kokan.pipeline.spec import parse_pipeline
+from kokan.support.files import Source
+from kokan.support.jobs import processes_for
+from kokan.testing.random_programs import random_program
+
+
+@pytest.fixture(scope="module", params=["c", "random"])
+def program(request):
+    if request.param == "random":
+        return str(random_program(5))
+    return output_of("import", ROOT / "examples/c/bit_fields.c").decode()
+
+
+@pytest.mark.parametrize(
+    "pipeline", ["O2", "print<loops>,lcm<form=normal>,sroa,summarise,rwz<trace>", "dot-cfg"]
+)
+def test_opt_gives_the_same_output_remarks_and_counters(program, pipeline, tmp_path):
+    def run(jobs):
+        done = kokan("opt", "-p", pipeline, "--remarks", "--stats", tmp_path / "s", "-j", jobs, input=program)
+        counters = [
+            (name, {**own, "seconds": 0}) for name, own in json.loads((tmp_path / "s").read_text()).items()
+        ]
+        return done.returncode, done.stdout, done.stderr, counters
+
+    alone = run("1")
+    assert alone[0] == 0
+    assert run("3") == alone
+
+
+def test_the_processes_finish_the_job_themselves(program):
+    """If they failed, one process would take over and no other test could tell."""
+    done = optimise_in_parallel(Source(program), parse_pipeline("O2"), 2, verify_each=True, remarks=False)
+    assert done.text.encode() == output_of("opt", "-O2", "-j1", input=program)
+
+
+@pytest.mark.parametrize("allocator", ALLOCATORS)
+def test_llc_gives_the_same_assembly(program, allocator):
+    optimised = output_of("opt", "-O1", input=program)
+    alone, shared = (output_of("llc", "--regalloc", allocator, "-j", n, input=optimised) for n in "13")
+    assert shared == alone
+
+
+def test_the_first_error_is_reported_whichever_process_meets_it():
+    text = "".join(f"define i32 @f{n}() {{\n  ret i32 %missing{n}\n}}\n" for n in range(4))
+    alone, shared = (kokan("opt", "-O2", "-j", n, input=text) for n in "14")
+    assert (shared.returncode, shared.stderr) == (1, alone.stderr)
+    assert b"%missing0 is never assigned" in shared.stderr
+
+
+def test_only_a_large_module_is_shared_out_by_default():
+    assert processes_for("\n" * 500, None) == 1
+    assert processes_for("\n" * 500, 3) == 3
+    assert processes_for("\n" * 8000, None) == min(2, len(os.sched_getaffinity(0)))
+
+
+def _is_running(process):
+    try:
+        return Path(f"/proc/{process}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False
+
+
+def _children_of(parent):
+    found = []
+    for status in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            if status.read_text().rpartition(") ")[2].split()[1] == str(parent):
+                found.append(status.parent.name)
+        except OSError:
+            continue
+    return found
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "command", [["kokan-opt", "-p", ",".join(["O2"] * 50)], ["kokan-llc"]], ids=["opt", "llc"]
+)
+def test_an_interrupt_leaves_no_worker_behind(command, number, tmp_path):
+    function = workloads.diamonds_and_loops(8000)
+    (tmp_path / "in.kir").write_text(function + function.replace("@f(", "@g("))
+    arguments = [tool(command[0]), *command[1:], "-j2", tmp_path / "in.kir", "-o", tmp_path / "out"]
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE) as running:
+        while len(children := _children_of(running.pid)) < 2:
+            assert running.poll() is None
+            time.sleep(0.01)
+        running.send_signal(number)
+        assert running.communicate()[1] == b""
+    deadline = time.monotonic() + 10
+    while any(map(_is_running, children)) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    assert not any(map(_is_running, children))
+    assert not (tmp_path / "out").exists()
