@@ -6,7 +6,7 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import corpus
@@ -62,7 +62,7 @@ def _size(path: Path) -> int:
         return sum(line.startswith(b"  ") and b" = slot " not in line for line in file)
 
 
-def _race(ours: list[str | Path], theirs: list[str | Path]) -> tuple[Usage, Usage]:
+def _race(ours: Sequence[str | Path], theirs: Sequence[str | Path]) -> tuple[Usage, Usage]:
     """They take turns, so that a slow spell of the machine falls on both."""
     runs = [(measure(ours, 1), measure(theirs, 1)) for _ in range(REPEATS)]
     return min(own for own, _ in runs), min(other for _, other in runs)
@@ -92,9 +92,9 @@ def programs() -> None:
     optimising, compiling = {}, {}
     for name in ("lua", "sqlite", "brotli"):
         imported, optimised = corpus.application(name).imported(), WORK / f"{name}.O2.kir"
-        ours, theirs = [tool("kokan-opt"), "-O2", imported, "-o", optimised], [OPT, "-O2", "-S", *X86]
-        optimising[name] = (_size(imported), *_race(ours, [*theirs, _as_llvm(imported)]))
-        theirs = [LLC, "-O2", _as_llvm(optimised), "-o", "-"]
+        ours = (tool("kokan-opt"), "-O2", imported, "-o", optimised)
+        optimising[name] = (_size(imported), *_race(ours, [OPT, "-O2", "-S", *X86, _as_llvm(imported)]))
+        theirs = (LLC, "-O2", _as_llvm(optimised), "-o", "-")
         compiling[name] = (_size(optimised), *_race([tool("kokan-llc"), optimised], theirs))
     _print_races("opt -O2", optimising)
     _print_races("llc -O2", compiling)
@@ -126,7 +126,7 @@ def nest() -> None:
     seconds = {name: measure([tool("kokan-opt"), "-j1", "-p", name, path], 1).seconds for name in names}
     slowest = {name: seconds[name] for name in sorted(names, key=seconds.__getitem__, reverse=True)[:3]}
     for allocator in ALLOCATORS:
-        command = [tool("kokan-llc"), "-j1", "--regalloc", allocator, path]
+        command = (tool("kokan-llc"), "-j1", "--regalloc", allocator, path)
         slowest[f"--regalloc {allocator}"] = measure(command, 1).seconds
     print_table(["job", "time"], [[name, f"{taken:.1f} s"] for name, taken in slowest.items()])
 
