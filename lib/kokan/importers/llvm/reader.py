@@ -130,6 +130,8 @@ def scalars(type: LlvmType, offset: int = 0) -> list[tuple[int, Type | Int]]:
 
 def parts(type: LlvmType) -> list[Type]:
     """The types of the Kokan values that stand for one LLVM value."""
+    if isinstance(type, Type):
+        return [type]
     return [p for _, s in scalars(type) for p in (s.limbs if isinstance(s, Int) else [s])]
 
 
