@@ -62,8 +62,11 @@ def const_from_bits(type: Type, bits: int) -> Const:
     return constant
 
 
-def const(type: Type, value: float) -> Const:
-    """Integers wrap to the type's width and floats round to its precision."""
+def const(type: Type, value: int | float) -> Const:
+    """Integers wrap to the type's width and floats round to its precision.
+
+    The annotation names both, since a compiler of Python would round a wide integer to a plain `float`.
+    """
     bits = floats.to_bits(type, value) if type.is_float else int(value) & type.mask
     return const_from_bits(type, bits)
 
