@@ -34,8 +34,13 @@ class Subject:
     def may_overlap(self, first, second):
         """Whether two loads may read the same bits."""
         one, other = self.aliases.reads(self[first]), self.aliases.reads(self[second])
-        assert one.overlaps(other) == other.overlaps(one)
-        return one.overlaps(other)
+        assert overlap(one, other) == overlap(other, one)
+        return overlap(one, other)
+
+
+def overlap(some, others):
+    """Whether any of some locations may share a bit with any of the others."""
+    return any(one.overlaps(other) for one in some for other in others)
 
 
 def function(heading, body):

@@ -4,8 +4,8 @@ from itertools import product
 
 import pytest
 
-from kokan.analysis.memory.clobbers import LocationIndex
-from subjects import straight_line
+from kokan.analysis.memory.locations import LocationIndex
+from subjects import overlap, straight_line
 
 OUTSIDE = """
 record %word { low: u3, middle: u6, high: u23 }
@@ -41,6 +41,9 @@ MAY_OVERLAP = {
     "a scaled constant": "%k = add i64 %i, 2 | %a = ptradd %p, %k, 4 | %c = ptradd %p, %i, 4"
     "| %b = ptradd %c, 8",
     "an index used twice": "%c = ptradd %p, %i, 4 | %a = ptradd %c, %i, 4 | %b = ptradd %c, 4",
+    "a constant index": "%a = ptradd %p, 2, 4 | %b = ptradd %p, 8",
+    "right round the address space": f"%c = ptradd %p, {1 << 62}, 2 | %a = ptradd %c, {1 << 62}, 2"
+    "| %b = copy ptr %p",
     "there and back": "%c = ptradd %p, 4 | %a = ptradd %c, -4 | %b = copy ptr %p",
 }
 APART = {
@@ -72,6 +75,19 @@ def test_in_normal_form_only_addresses_that_never_change_are_traced():
     assert straight_line(body, form="").may_overlap("x", "y")
 
 
+def test_in_normal_form_an_address_may_have_had_an_earlier_value():
+    for first, address in (("%a = copy ptr %p", "%a"), ("", "%q")):
+        body = f"%x = load i32, ptr {address} | {address} = ptradd %p, 4 | %y = load i32, ptr %p"
+        assert straight_line(f"{first} | {body}", form="").may_overlap("x", "y")
+
+
+def test_no_index_is_lost_however_many_there_are():
+    steps = [f"%k{n} = mul i64 %i, {n} | %a{n + 1} = ptradd %a{n}, %k{n}, 4" for n in range(12)]
+    for n in range(12):
+        ends = f"%a = ptradd %a{n}, 4 | %b = copy ptr %a{n + 1}"
+        assert loads_overlap("|".join(["%a0 = copy ptr %p", *steps, ends]))
+
+
 def test_fields_are_apart_from_each_other_but_not_from_their_bytes():
     body = "%low = load.field i32 %p, %word.low | %middle = load.field i32 %p, %word.middle"
     subject = straight_line(f"{body} | %byte = load i8, ptr %p", OUTSIDE)
@@ -80,12 +96,15 @@ def test_fields_are_apart_from_each_other_but_not_from_their_bytes():
     assert subject.may_overlap("middle", "byte")
 
 
+def test_a_field_reaches_into_the_next_byte():
+    body = "%middle = load.field i32 %p, %word.middle | %a = ptradd %p, 1 | %byte = load i8, ptr %a"
+    assert straight_line(body, OUTSIDE).may_overlap("middle", "byte")
+
+
 def test_volatile_accesses_touch_memory():
     subject = straight_line("%x = load volatile i32, ptr %p | store volatile i32 0, ptr %p")
     read, written = subject.aliases.reads(subject["x"]), subject.aliases.writes(subject.last)
-    assert read is not None
-    assert written is not None
-    assert read.overlaps(written)
+    assert overlap(read, written)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +165,7 @@ def many_locations():
     for n, (base, offset, load) in enumerate(product(bases, (-2, 0, 1, 4, 6, 8), loads)):
         lines += [f"%a{n} = ptradd {base}, {offset}", f"%x{n} = {load.format(f'%a{n}')}"]
     subject = straight_line("|".join(lines), OUTSIDE)
-    return [subject.aliases.reads(instr) for instr in subject.function.instructions() if instr.op.loads]
+    return [subject.aliases.place(instr) for instr in subject.function.instructions() if instr.op.loads]
 
 
 def test_the_index_finds_exactly_what_trying_each_location_finds():
@@ -154,12 +173,12 @@ def test_the_index_finds_exactly_what_trying_each_location_finds():
     index = LocationIndex((location, 1 << n) for n, location in enumerate(locations))
     for access in locations:
         expected = sum(1 << n for n, location in enumerate(locations) if location.overlaps(access))
-        assert index.overlapping(access) == expected, access
+        assert index.overlapping([access]) == expected, access
 
 
 def test_the_index_finds_a_bit_through_any_of_the_locations_that_share_it():
     body = "%a = ptradd %p, 4 | %near = load i32, ptr %a | %far = load i32, ptr %q | %x = load i32, ptr %p"
     subject = straight_line(body)
-    near, far, access = (subject.aliases.reads(subject[name]) for name in ("near", "far", "x"))
-    assert LocationIndex([(near, 1)]).overlapping(access) == 0
-    assert LocationIndex([(near, 1), (far, 1)]).overlapping(access) == 1
+    near, far, access = (subject.aliases.place(subject[name]) for name in ("near", "far", "x"))
+    assert LocationIndex([(near, 1)]).overlapping([access]) == 0
+    assert LocationIndex([(near, 1), (far, 1)]).overlapping([access]) == 1

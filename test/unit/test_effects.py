@@ -4,7 +4,7 @@ import pytest
 
 from helpers import after
 from kokan import api
-from subjects import Subject, function, straight_line
+from subjects import Subject, function, overlap, straight_line
 
 COMMON = """
 @cell = internal global i32
@@ -26,7 +26,7 @@ def touches(body, outside="", address="@cell"):
     aliases, instr = subject.aliases, subject.function.entry.instrs[-3]
     probe = aliases.reads(subject["probe"])
     places = {"reads": aliases.reads(instr), "writes": aliases.writes(instr)}
-    return " ".join(word for word, place in places.items() if place and place.overlaps(probe))
+    return " ".join(word for word, place in places.items() if overlap(place, probe))
 
 
 def effects_of_g(outside):
@@ -64,7 +64,7 @@ def test_a_callee_may_reach_the_callers_slot_through_memory():
     body = "%s = slot i32 | store ptr %s, ptr @holder | call void @g() | %x = load i32, ptr %s | ret void"
     subject = Subject("@holder = internal global ptr\n" + writer + function("void @f()", body))
     call = subject.function.entry.instrs[1]
-    assert subject.aliases.writes(call).overlaps(subject.aliases.reads(subject["x"]))
+    assert overlap(subject.aliases.writes(call), subject.aliases.reads(subject["x"]))
 
 
 @pytest.mark.parametrize("call", ["call void @unknown()", "call void %p()", "%n = call i32 @puts(ptr %p)"])
@@ -74,12 +74,13 @@ def test_unknown_code_and_streams_touch_what_has_escaped_and_what_their_callback
         body = f"{call} | %probe = load i32, ptr {address} | ret void"
         subject = Subject(COMMON + outside + internal("f", body, "ptr %p"))
         written = subject.aliases.writes(subject.function.entry.instrs[0])
-        return bool(written) and written.overlaps(subject.aliases.reads(subject["probe"]))
+        return overlap(written, subject.aliases.reads(subject["probe"]))
 
     assert done_to("@public")
     assert not done_to("@cell", internal("g", SETS_CELL))
     assert done_to("@cell", function("void @g()", SETS_CELL))
     assert done_to("@cell", function("void @main()", SETS_CELL))
+    assert done_to("@cell", internal("main", SETS_CELL))
 
 
 def test_callbacks_add_to_a_function_that_already_does_all_that_unknown_code_does():
@@ -92,15 +93,15 @@ def test_callbacks_add_to_a_function_that_already_does_all_that_unknown_code_doe
             call void @unknown() | %again = call i32 @f(i64 %n) | %x = load i32, ptr @cell | ret i32 %x""",
         )
     )
-    assert subject.aliases.writes(subject["again"]).overlaps(subject.aliases.reads(subject["x"]))
+    assert overlap(subject.aliases.writes(subject["again"]), subject.aliases.reads(subject["x"]))
 
 
 def test_a_private_slot_is_carried_from_a_jump_to_the_second_return():
     body = "%s = slot i32 | %code = call i32 @setjmp(ptr null) | %x = load i32, ptr %s | call void @unknown()"
     subject = Subject(f"{COMMON}declare i32 @setjmp(ptr)\n" + internal("f", f"{body} | ret void"))
     slot = subject.aliases.reads(subject["x"])
-    assert subject.aliases.reads(subject.last).overlaps(slot)
-    assert subject.aliases.writes(subject["code"]).overlaps(slot)
+    assert overlap(subject.aliases.reads(subject.last), slot)
+    assert overlap(subject.aliases.writes(subject["code"]), slot)
 
 
 def test_a_weak_function_may_be_replaced_by_any_other():
@@ -110,6 +111,11 @@ def test_a_weak_function_may_be_replaced_by_any_other():
 def test_print_touches_memory_only_if_the_program_can_redirect_it():
     assert touches("print i64 %i", "", "@public") == ""
     assert touches("print i64 %i", "@stdout = external global ptr", "@public") == "reads writes"
+
+
+def test_print_is_observable():
+    subject = straight_line("print i64 %i")
+    assert subject.aliases.effects(subject.last).observable
 
 
 def test_library_functions_touch_their_arguments():
@@ -124,7 +130,7 @@ def test_printf_reads_its_strings_and_may_store_a_count():
         subject = Subject(f'{COMMON}@format = constant [3 x i8] c"{format}\\00"\n{internal("f", body)}')
         aliases, call = subject.aliases, subject["n"]
         probe = aliases.reads(subject["probe"])
-        return aliases.reads(call).overlaps(probe), aliases.writes(call).overlaps(probe)
+        return overlap(aliases.reads(call), probe), overlap(aliases.writes(call), probe)
 
     assert done_by("%s") == (True, False)
     assert done_by("%n") == (True, True)

@@ -2,10 +2,11 @@
 
 import pytest
 
+from kokan.analysis.manager import Changed
 from kokan.ir import ops
 from kokan.ir.instructions import Instr
 from kokan.ir.types import I8, PTR
-from subjects import Subject, function, straight_line
+from subjects import Subject, function, overlap, straight_line
 
 # In every case @object is internal, so only the case itself can give its address away.
 COMMON = """
@@ -51,6 +52,13 @@ ESCAPES = {
         "%r = call ptr @unknown(ptr @table)",
         "@table = internal global ptr @object",
     ),
+    "its holder's holder escapes later": (
+        f"{HELD} | store ptr @holder, ptr @other_holder | %r = call ptr @unknown(ptr @other_holder)",
+    ),
+    "passed in a call with another signature": (
+        "call void (ptr) @g(ptr @object)",
+        function("internal void @g(i64 %n)", "ret void"),
+    ),
     "loaded as an integer": (f"{HELD} | %n = load i64, ptr @holder",),
     "read as a string": (f"{HELD} | %r = call ptr @strncpy(ptr @other_holder, ptr @holder, i64 8)",),
     "returned by a public function": ("", function("ptr @g()", "ret ptr @object")),
@@ -91,6 +99,23 @@ REACHES = {
         "| %a = load ptr, ptr @other_holder",
     ),
     "through a select": ("%c = icmp eq i64 %i, %j | %a = select i1 %c, ptr @object, ptr @holder",),
+    "through the other arm of a select": (
+        "%c = icmp eq i64 %i, %j | %a = select i1 %c, ptr @holder, ptr @object",
+    ),
+    "through a volatile load": (f"{HELD} | %a = load volatile ptr, ptr @holder",),
+    "through a constant table": ("%a = load ptr, ptr @table", "@table = internal constant ptr @object"),
+    "through a result that is stored": (
+        "%r = call ptr @g() | store ptr %r, ptr @holder | %a = load ptr, ptr @holder",
+        function("internal ptr @g()", "ret ptr @object"),
+    ),
+    "through a result that is passed on": (
+        "%r = call ptr @g() | %a = call ptr @h(ptr %r)",
+        function("internal ptr @g()", "ret ptr @object") + function("internal ptr @h(ptr %p)", "ret ptr %p"),
+    ),
+    "through a holder that is filled later": (
+        f"%r = load ptr, ptr @holder | store ptr %r, ptr @other_holder | {HELD}"
+        "| %a = load ptr, ptr @other_holder",
+    ),
     "through strchr": ("%a = call ptr @strchr(ptr @object, i32 0)",),
     "through a call": (
         "%a = call ptr @g(ptr @object)",
@@ -125,6 +150,10 @@ UNTRACEABLE = {
     "passed to a public function": ("%b = call ptr @g(ptr null)", function("ptr @g(ptr %p)", "ret ptr %p")),
     "passed to a function whose address is taken": (
         "store ptr @g, ptr %p | %b = call ptr @g(ptr null)",
+        function("internal ptr @g(ptr %p)", "ret ptr %p"),
+    ),
+    "passed to a function that is called with another signature": (
+        "%r = call ptr (i64) @g(i64 %i) | %b = call ptr @g(ptr null)",
         function("internal ptr @g(ptr %p)", "ret ptr %p"),
     ),
     "passed to a function in a table": (
@@ -167,13 +196,59 @@ def test_a_callers_slot_may_be_behind_two_parameters():
         "internal void @f(ptr %p, ptr %q)", "%x = load i8, ptr %p | %y = load i8, ptr %q | ret void"
     )
     slots = "%one = slot i8 | %other = slot i8"
-    for second, overlap in (("%one", True), ("%other", False)):
+    for second, expected in (("%one", True), ("%other", False)):
         caller = function("void @g()", f"{slots} | call void @f(ptr %one, ptr {second}) | ret void")
-        assert Subject(callee + caller).may_overlap("x", "y") == overlap
+        assert Subject(callee + caller).may_overlap("x", "y") == expected
 
 
 def test_a_variable_that_a_pass_has_just_made_may_point_anywhere():
     subject = straight_line("%y = load i8, ptr @object", COMMON)
     aliases, new_var = subject.aliases, subject.function.new_var
     load = Instr(ops.LOAD, new_var("x", I8), [new_var("new", PTR)])
-    assert aliases.reads(load).overlaps(aliases.reads(subject["y"]))
+    assert overlap(aliases.reads(load), aliases.reads(subject["y"]))
+
+
+def test_an_allocation_that_a_pass_has_just_made_may_be_any_object():
+    subject = straight_line(
+        "%a = call ptr @malloc(i64 1) | %x = load i8, ptr %a | %y = load i8, ptr @object", COMMON
+    )
+    assert not subject.may_overlap("x", "y")
+    subject.function.entry.instrs[0] = subject["a"].clone(subject["a"].dest)
+    subject.analyses.invalidate(Changed.INSTRUCTIONS)
+    assert subject.may_overlap("x", "y")
+
+
+@pytest.mark.parametrize("depth", range(1, 10))
+def test_an_address_is_found_any_number_of_loads_deep(depth):
+    names = [*(f"@link{n}" for n in range(depth)), "@object"]
+    links = "".join(f"{names[n]} = internal global ptr {names[n + 1]}\n" for n in range(depth))
+    loads = "|".join(f"%a{n + 1} = load ptr, ptr %a{n}" for n in range(depth))
+    assert may_point_to_object(f"%a0 = copy ptr @link0 | {loads} | %a = copy ptr %a{depth}", links)
+
+
+def test_in_normal_form_an_address_may_come_from_further_down():
+    body = """entry: | %a = copy ptr @holder | %b = copy ptr @holder | br loop
+        loop: | %x = load i8, ptr %a | %a = copy ptr %b | %b = copy ptr @object | br %c, loop, exit
+        exit: | %y = load i8, ptr @object | ret void"""
+    assert Subject(COMMON + function("void @f(i1 %c)", body)).may_overlap("x", "y")
+
+
+@pytest.mark.parametrize("change", ["store i64 %i, ptr @holder", "%r = call ptr @unknown(ptr @holder)"])
+def test_a_function_hears_what_a_later_one_does_to_a_holder(change):
+    later = function("internal void @g(i64 %i)", f"{change} | ret void")
+    copied = "store ptr @other_holder, ptr @other_holder | %b = load ptr, ptr @holder | store ptr %b, ptr @other_holder"
+    body = f"{LEAKED} | {copied} | call void @g(i64 %i) | %a = load ptr, ptr @other_holder"
+    assert may_point_to_object(body, later)
+
+
+@pytest.mark.parametrize("holder", ["@holder", "%p", "%own"])
+@pytest.mark.parametrize("held", ["%s", "@object"])
+def test_a_pointer_that_is_loaded_may_point_to_a_slot_or_a_global(holder, held):
+    body = f"""%s = slot i8 | %own = slot ptr | store ptr {held}, ptr {holder} | %a = load ptr, ptr {holder}
+        %x = load i8, ptr %a | %y = load i8, ptr {held} | ret void"""
+    assert Subject(COMMON + function("void @f(ptr %p)", body)).may_overlap("x", "y")
+
+
+def test_the_parameters_of_a_function_that_nothing_calls_may_meet():
+    body = "%x = load i8, ptr %p | %y = load i8, ptr %q | ret void"
+    assert Subject(function("internal void @f(ptr %p, ptr %q)", body)).may_overlap("x", "y")
