@@ -59,6 +59,10 @@ ESCAPES = {
         "call void (ptr) @g(ptr @object)",
         function("internal void @g(i64 %n)", "ret void"),
     ),
+    "at the end of a chain that escapes": (
+        "%r = call ptr @unknown(ptr @first)",
+        "@first = internal global ptr @second\n@second = internal global ptr @object",
+    ),
     "loaded as an integer": (f"{HELD} | %n = load i64, ptr @holder",),
     "read as a string": (f"{HELD} | %r = call ptr @strncpy(ptr @other_holder, ptr @holder, i64 8)",),
     "returned by a public function": ("", function("ptr @g()", "ret ptr @object")),
@@ -145,6 +149,11 @@ UNTRACEABLE = {
     ),
     "a number in an initialiser": ("%b = load ptr, ptr @number", "@number = internal global i64 4096"),
     "loaded from a public global": ("%b = load ptr, ptr @public", "@public = global ptr"),
+    "loaded from a holder that a callee gives away": (
+        "%b = call ptr @g()",
+        function("internal ptr @g()", "%b = load ptr, ptr @holder | call void @h() | ret ptr %b")
+        + function("internal void @h()", "%r = call ptr @unknown(ptr @holder) | ret void"),
+    ),
     "an offset from null": ("%b = ptradd null, %i",),
     "returned by a weak function": ("%b = call ptr @g()", function("weak ptr @g()", "ret ptr null")),
     "passed to a public function": ("%b = call ptr @g(ptr null)", function("ptr @g(ptr %p)", "ret ptr %p")),
@@ -236,7 +245,8 @@ def test_in_normal_form_an_address_may_come_from_further_down():
 @pytest.mark.parametrize("change", ["store i64 %i, ptr @holder", "%r = call ptr @unknown(ptr @holder)"])
 def test_a_function_hears_what_a_later_one_does_to_a_holder(change):
     later = function("internal void @g(i64 %i)", f"{change} | ret void")
-    copied = "store ptr @other_holder, ptr @other_holder | %b = load ptr, ptr @holder | store ptr %b, ptr @other_holder"
+    copied = "store ptr @other_holder, ptr @other_holder"
+    copied += "| %b = load ptr, ptr @holder | store ptr %b, ptr @other_holder"
     body = f"{LEAKED} | {copied} | call void @g(i64 %i) | %a = load ptr, ptr @other_holder"
     assert may_point_to_object(body, later)
 

@@ -85,7 +85,8 @@ ANYWHERE = {
     "an index in an argument": "%i = read i64 | %a = ptradd %p, %i, 4 | call void @first(ptr %a)",
     "a parameter that is assigned": "%p = ptradd %p, 8 | store i32 1, ptr %p",
     "the library": "%r = call ptr @memset(ptr %p, i32 0, i64 96)",
-    "a pointer in a slot": "%s = slot ptr | store ptr %p, ptr %s | %a = load ptr, ptr %s | store i32 1, ptr %a",
+    "a pointer in a slot": "%s = slot ptr | store ptr %p, ptr %s | %a = load ptr, ptr %s"
+    "| store i32 1, ptr %a",
 }
 
 
@@ -94,6 +95,11 @@ def test_a_write_at_an_unknown_distance_may_be_anywhere_in_the_object(case):
     first = internal("first", sets("%p", 0))
     assert touched(CALL, first + internal("g", ANYWHERE[case])) == ALL
     assert touched(CALL, first + internal("g", "call void @h(ptr %p)") + internal("h", ANYWHERE[case])) == ALL
+
+
+def test_an_index_that_is_a_parameter_may_be_anything():
+    outside = internal("g", "%a = ptradd %p, %i, 4 | store i32 1, ptr %a", "ptr %p, i64 %i")
+    assert touched("call void @g(ptr @array, i64 %i)", outside) == ALL
 
 
 def test_a_function_reads_what_its_library_calls_do():
