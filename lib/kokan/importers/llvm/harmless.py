@@ -39,7 +39,7 @@ _CODE_GENERATION: Final = """
     "frame-pointer" "no-frame-pointer-elim" "no-frame-pointer-elim-non-leaf" "target-cpu" "tune-cpu"
     "target-features" "probe-stack" "stack-probe-size" "no-stack-arg-probe" "warn-stack-size"
     "use-soft-float"="false" "indirect-tls-seg-refs" "dontcall-warn" "dontcall-error"
-    "no-realign-stack" "stackrealign" alignstack "split-stack" "patchable-function-entry"
+    "no-realign-stack" "stackrealign" alignstack "patchable-function-entry"
     "patchable-function-prefix"
 """
 # Defences and checks that only a program with a bad access would notice.
