@@ -63,6 +63,7 @@ class _Reducer:
         )
 
     def run(self) -> None:
+        self._apply_in_chunks(_delete_call)  # the quickest way to be rid of whole functions
         size = _size(self.module) + 1
         while _size(self.module) < size:
             size = _size(self.module)
@@ -150,6 +151,10 @@ def _delete(function: Function, block: Block, instr: Instr) -> bool:
     if instr.dest is not None and function.form is Form.SSA:
         _replace_uses(function, instr.dest, const(instr.dest.type, 1))
     return True
+
+
+def _delete_call(function: Function, block: Block, instr: Instr) -> bool:
+    return instr.op is ops.CALL and _delete(function, block, instr)
 
 
 def _is_used(function: Function, value: Value) -> bool:
