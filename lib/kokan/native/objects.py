@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,12 @@ def compile_assembly(text: str, level: int) -> str:
     return str(machine.emit_assembly(module))
 
 
+@cache
+def _avoid_known_faults() -> None:
+    """LLVM 22 can rewrite a loop's exit test to read an increment that it has made poison on the last trip."""
+    llvm.set_option("kokan", "--disable-lftr")
+
+
 def _optimised(text: str, level: int, rewrite: bool) -> tuple[Any, Any]:
     """Unless `rewrite`, LLVM only promotes allocas: it then keeps every access and every call."""
     require_supported_host("making native code")
@@ -45,6 +52,7 @@ def _optimised(text: str, level: int, rewrite: bool) -> tuple[Any, Any]:
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     if level:
+        _avoid_known_faults()
         tuning = llvm.create_pipeline_tuning_options(speed_level=level)
         tuning.loop_vectorization = tuning.slp_vectorization = level > 1
         builder = llvm.create_pass_builder(machine, tuning)
