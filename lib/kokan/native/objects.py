@@ -39,7 +39,7 @@ def compile_assembly(text: str, level: int) -> str:
 
 @cache
 def _avoid_known_faults() -> None:
-    """LLVM 22 can rewrite a loop's exit test to read an increment that it has made poison on the last trip."""
+    """LLVM 22 can make a loop's exit test read an increment that is poison on the last trip."""
     llvm.set_option("kokan", "--disable-lftr")
 
 
