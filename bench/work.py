@@ -76,7 +76,8 @@ def with_counter(text: str) -> str:
 def executed_work(text: str, program: corpus.Program) -> int:
     libc()
     counter = mmap.mmap(-1, 8)
-    library = llvm.JITLibraryBuilder().add_object_img(compile_object(with_counter(text), 0))
+    counting = with_counter(text).replace(" thread_local ", " ")  # the JIT has none, and one thread runs
+    library = llvm.JITLibraryBuilder().add_object_img(compile_object(counting, 0))
     library.import_symbol("work", ctypes.addressof(ctypes.c_char.from_buffer(counter)))
     engine = llvm.create_lljit_compiler(use_jit_link=True)
     code = library.add_current_process().export_symbol("main").link(engine, "program")

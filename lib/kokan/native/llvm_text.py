@@ -85,13 +85,13 @@ def write_linked(runtime: Runtime, guards: Guards, attributes: str = "") -> str:
             expand_field_accesses(symbol)
             parts.append("\n" + FunctionWriter(symbol, guards, intrinsics).write())
         elif isinstance(symbol, Function):
-            parts.append(_declaration(symbol))
+            parts.append(_declaration(symbol, guards))
     parts += _hooks(module.hooks)
     # Without nobuiltin, LLVM would take a program's own `abs` for the library's.
     return "\n".join([*parts, "", *intrinsics, f"attributes #0 = {{ nobuiltin nounwind {attributes}}}\n"])
 
 
-def _declaration(function: Function) -> str:
+def _declaration(function: Function, guards: Guards) -> str:
     signature = function.signature
     params = marked_list(signature, [(type, "") for type in signature.params], dots=signature.variadic)
     heading = (
@@ -99,7 +99,7 @@ def _declaration(function: Function) -> str:
     )
     if Trait.NOBUILTIN in function.traits:
         heading += " nobuiltin"
-    elif function.name in _ALLOCATORS and signature.result is PTR:
+    elif Guards.ADDRESSES in guards and function.name in _ALLOCATORS and signature.result is PTR:
         heading = heading.replace("ptr @", "noalias ptr @", 1) + " nobuiltin"
     return heading + " returns_twice" * may_return_twice(function)
 
