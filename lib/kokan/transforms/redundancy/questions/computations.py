@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Final, NamedTuple
 
 from kokan.analysis.control.cfg import Cfg
+from kokan.analysis.control.dominators import Dominators
 from kokan.analysis.control.loops import Loops
 from kokan.analysis.memory.aliases import Aliases
 from kokan.analysis.memory.clobbers import Clobbers
@@ -44,6 +45,8 @@ class Computations:
         self._filed_under: dict[Instr, Key] = {}
         self._writers, self._versions = context.get(Clobbers).writers, context.get(Versions)
         self._first_barrier: dict[Block, Instr] = {}
+        self._new_phis: set[Value] = set()
+        self._replaced_by: dict[Value, Var] = {}  # for such a phi, a variable that it took the place of
         self._by_rank: dict[int, list[Site]] = {}
         ranks = context.get(Ranks).of
         for block in self.cfg.order:
@@ -92,6 +95,8 @@ class Computations:
         self._unlist(instr, block)
         self._kinship.equate(instr.result, value, self.definition)
         self.replacements[instr.result] = value
+        if value in self._new_phis:
+            self._replaced_by[value] = instr.result
 
     def nearest_before(self, key: Key, block: Block) -> int:
         """The index of the last block, earlier than this one, that computes it; or -1."""
@@ -134,7 +139,14 @@ class Computations:
         writers, versions = self._writers.get(block, ()), self._versions
         earlier = bisect_left(writers, before, key=self.place.__getitem__)
         current = versions.made_by[writers[earlier - 1]] if earlier else versions.at_top[block]
-        return versions.seen_by(question, current)
+        return versions.seen_by(self._with_known_address(question, block), current)
+
+    def _with_known_address(self, question: Instr, block: Block) -> Instr:
+        """The memory analysis knows nothing of a new phi, but it knows the address that the phi replaced."""
+        original = self._replaced_by.get(question.args[0]) if question.op.loads else None
+        if original is None or not self.context.get(Dominators).dominates(self.home[original], block):
+            return question
+        return Instr(question.op, question.dest, [original], question.attr)
 
     def _left_by(self, writer: Instr, key: Key) -> Value | None:
         self.replacements.rewrite(writer)
@@ -163,5 +175,6 @@ class Computations:
         dest = self.context.function.new_var(like.result.name, like.result.type)
         phi = Instr(ops.PHI, dest, [], None, list(self.cfg.predecessors[block]), like.position)
         block.phis.append(phi)
+        self._new_phis.add(dest)
         self.definition[dest], self.home[dest] = phi, block
         return phi
