@@ -106,3 +106,15 @@ def test_an_interrupt_leaves_no_worker_behind(command, number, tmp_path):
         time.sleep(0.01)
     assert not any(map(_is_running, children))
     assert not (tmp_path / "out").exists()
+
+
+def test_a_placement_of_ones_own_sees_every_function_in_one_process(tmp_path):
+    (tmp_path / "counting.py").write_text(
+        "import sys\nfrom kokan.api import Placement, placement\nseen = []\n"
+        "@placement('counting')\ndef place(problem):\n"
+        "    seen.append(problem)\n    print(len(seen), file=sys.stderr)\n    return Placement()\n"
+    )
+    body = "(i32 %a) ssa {\n %x = mul i32 %a, %a\n %y = mul i32 %a, %a\n ret i32 %y\n}\n"
+    text = f"define i32 @f{body}define i32 @g{body}"
+    done = kokan("opt", "--load", tmp_path / "counting.py", "-p", "counting<rounds=1>", "-j2", input=text)
+    assert done.stderr == b"1\n2\n"

@@ -58,6 +58,7 @@ def placement(
             return Changed.CFG
 
         run.__doc__ = place.__doc__ or getattr(sys.modules.get(place.__module__), "__doc__", None)
+        run.__module__ = place.__module__  # so that a plugin's placement counts as a plugin
         function_pass(name, uses_summaries=True)(run)
         return place
 
