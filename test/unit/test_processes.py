@@ -118,3 +118,25 @@ def test_a_placement_of_ones_own_sees_every_function_in_one_process(tmp_path):
     text = f"define i32 @f{body}define i32 @g{body}"
     done = kokan("opt", "--load", tmp_path / "counting.py", "-p", "counting<rounds=1>", "-j2", input=text)
     assert done.stderr == b"1\n2\n"
+
+
+@pytest.mark.parametrize("shell", ["trap '' CHLD; exec {}", "exec {} >&-"], ids=["no SIGCHLD", "no stdout"])
+def test_what_a_tool_inherits_does_not_stop_its_workers(shell, tmp_path):
+    source = ROOT / "examples/calls.kir"
+    command = f"{tool('kokan-opt')} -O1 -j2 {source} -o {tmp_path / 'out'}"
+    subprocess.run(["bash", "-c", shell.format(command)], check=True)
+    assert (tmp_path / "out").read_bytes() == output_of("opt", "-O1", "-j1", source)
+
+
+def test_a_profile_may_come_through_a_pipe(tmp_path):
+    (source := tmp_path / "a.kir").write_text(str(random_program(3)))
+    output_of("run", source, "--profile", profile := tmp_path / "p.json")
+    piped = output_of("opt", source, "-j2", "-p", "min-cut<profile=/dev/stdin>", input=profile.read_text())
+    assert piped == output_of("opt", source, "-j1", "-p", f"min-cut<profile={profile}>")
+
+
+def test_what_a_plugin_prints_is_not_lost(tmp_path):
+    (tmp_path / "talk.py").write_text("print('loaded')\n")
+    buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+    options = ("--load", tmp_path / "talk.py", "-O1", "-o", tmp_path / "out")
+    assert output_of("opt", ROOT / "examples/calls.kir", *options, env=buffered) == b"loaded\n"

@@ -13,7 +13,7 @@ import click
 
 from kokan import __version__
 from kokan.support.errors import KokanError, SourceError, UsageError, did_you_mean
-from kokan.support.terminal import paint
+from kokan.support.terminal import flush_standard_streams, paint
 
 _Callback = TypeVar("_Callback", bound=Callable[..., Any])
 
@@ -44,7 +44,7 @@ class Tool(click.Command):
             status = 0
         except KeyboardInterrupt:
             status = _INTERRUPTED
-        sys.stderr.flush()
+        flush_standard_streams()
         os._exit(status)  # without taking the heap apart first
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import json
+import os
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -42,8 +43,8 @@ class Watch(NamedTuple):
 def optimise(source: Source, steps: Sequence[Step], watch: Watch, jobs: int | None) -> tuple[str, Statistics]:
     """Gives the optimised IR, or the documents that passes wrote to take its place."""
     processes = processes_for(source.text, jobs)
-    # To show the module between passes it must be in one place, and a plugin may keep state.
-    divisible = not (watch.print_after_all or watch.print_changed) and all(s.declared.is_ours for s in steps)
+    # To show the module between passes it must be in one place.
+    divisible = not (watch.print_after_all or watch.print_changed) and all(map(_can_be_shared, steps))
     if processes > 1 and divisible:
         from kokan.pipeline.parallel import optimise_in_parallel
 
@@ -54,6 +55,12 @@ def optimise(source: Source, steps: Sequence[Step], watch: Watch, jobs: int | No
             return "".join(deliver(done.messages)) or done.text, done.statistics
     manager = run_watched(parse_module(source), steps, watch)
     return "".join(manager.documents) or str(manager.module), manager.statistics
+
+
+def _can_be_shared(step: Step) -> bool:
+    """A plugin may keep state, and a profile that comes through a pipe can be read only once."""
+    profile = step.options.get("profile")
+    return step.declared.is_ours and (not profile or os.path.isfile(profile))
 
 
 def run_watched(module: Module, steps: Sequence[Step], watch: Watch) -> PassManager:

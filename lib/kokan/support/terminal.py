@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
@@ -41,3 +42,10 @@ def progress(items: Sequence[_Item], activity: str, wanted: bool = True) -> Iter
     finally:
         if shown:
             print("\033[K", end="", file=sys.stderr, flush=True)
+
+
+def flush_standard_streams() -> None:
+    """Before a fork, or an exit that skips Python's own clean-up. A stream may be closed or full."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        with suppress(OSError):
+            stream.flush()

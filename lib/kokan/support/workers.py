@@ -12,6 +12,8 @@ from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from typing import NoReturn
 
+from kokan.support.terminal import flush_standard_streams
+
 _PR_SET_PDEATHSIG = 1
 
 
@@ -22,10 +24,10 @@ class WorkerFailed(Exception):
 @contextmanager
 def workers(count: int, work: Callable[[int, Connection], None]) -> Iterator[list[Connection]]:
     """Runs `work(number, connection)` in each. None outlives the block, or this process."""
-    sys.stdout.flush()
-    sys.stderr.flush()
+    flush_standard_streams()
     parent, children, connections = os.getpid(), [], []
     on_broken_pipe = signal.signal(signal.SIGPIPE, signal.SIG_IGN)
+    on_child = signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it were ignored, none could be waited for
     try:
         for number in range(count):
             ours, theirs = Pipe()
@@ -46,6 +48,7 @@ def workers(count: int, work: Callable[[int, Connection], None]) -> Iterator[lis
         for connection in connections:
             connection.close()
         signal.signal(signal.SIGPIPE, on_broken_pipe)
+        signal.signal(signal.SIGCHLD, on_child)
 
 
 def _become_worker(parent: int, inherited: list[Connection], work: Callable[[], None]) -> NoReturn:
