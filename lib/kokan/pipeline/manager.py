@@ -10,8 +10,7 @@ from __future__ import annotations
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 from typing import NamedTuple, TypeAlias
 
@@ -122,7 +121,7 @@ class PassManager:
         if step.uses_summaries and not self.analyses.has(Summaries):
             start = time.perf_counter()
             self._prune()
-            with _blaming(step, "the module"):
+            with _Blaming(step, "the module"):
                 self.analyses.get(Summaries)
             self.statistics.record(step.declared.name, self._steps_done, time.perf_counter() - start)
 
@@ -163,7 +162,7 @@ class PassManager:
         start = time.perf_counter()
         pruned = remove_unreachable_blocks(self.analyses.of(function))
         context = self._context(step, turn, function)
-        with _blaming(step, function):
+        with _Blaming(step, function):
             outcome = self._settle(step, function, declared.run(function, context, **step.options))
         for document in context.documents:
             self._say(turn, document, is_document=True)
@@ -183,7 +182,7 @@ class PassManager:
             return contexts[-1]
 
         try:
-            with _blaming(step, "the module"):
+            with _Blaming(step, "the module"):
                 outcome = step.declared.run(
                     self.module, ModuleContext(self.analyses, context_of), **step.options
                 )
@@ -192,7 +191,7 @@ class PassManager:
         self.documents += [document for context in contexts for document in context.documents]
         changed = []
         for function in self.analyses.own_functions():
-            with _blaming(step, function):
+            with _Blaming(step, function):
                 if self._settle(step, function, outcome) or function in pruned:
                     changed.append(function)
             self.analyses.of(function).invalidate(Changed.INSTRUCTIONS)
@@ -232,13 +231,17 @@ def _conversion_to(form: Form) -> Step:
     return parse_pipeline("ssa" if form is Form.SSA else "out-of-ssa")[0]
 
 
-@contextmanager
-def _blaming(step: Step, where: object) -> Iterator[None]:
-    try:
-        yield
-    except InvalidIR as fault:
-        raise PassFailure(step, where, f"it left invalid IR: {fault.reason}") from fault
-    except (KokanError, BrokenPipeError, MemoryError):
-        raise
-    except Exception as error:
-        raise PassFailure(step, where, f"{type(error).__name__}: {error}") from error
+class _Blaming:
+    """Turns whatever goes wrong inside a pass into an error that names it."""
+
+    def __init__(self, step: Step, where: object) -> None:
+        self.step, self.where = step, where
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, InvalidIR):
+            raise PassFailure(self.step, self.where, f"it left invalid IR: {error.reason}") from error
+        if isinstance(error, Exception) and not isinstance(error, KokanError | BrokenPipeError | MemoryError):
+            raise PassFailure(self.step, self.where, f"{type(error).__name__}: {error}") from error

@@ -61,13 +61,9 @@ class Pass(NamedTuple):
     run: Callable[..., Changed]  # its keyword-only parameters are the pass's options
     form: Form | None
     whole_module: bool
+    is_ours: bool  # a plugin's pass may keep state, print, or change more than it says
     uses_summaries: bool | str = False
     outdates_summaries: bool = False
-
-    @property
-    def is_ours(self) -> bool:
-        """A plugin's pass may keep state, print, or change more than it says."""
-        return self.run.__module__.startswith("kokan.")
 
 
 PASSES: Final[dict[str, Pass]] = {}
@@ -75,7 +71,8 @@ PASSES: Final[dict[str, Pass]] = {}
 
 def _register(name: str, form: Form | None, whole_module: bool, run: Any, **traits: Any) -> None:
     text = run.__doc__ or getattr(sys.modules.get(run.__module__), "__doc__", None) or ""
-    PASSES[name] = Pass(name, " ".join(text.split("\n\n")[0].split()), run, form, whole_module, **traits)
+    summary, is_ours = " ".join(text.split("\n\n")[0].split()), run.__module__.startswith("kokan.")
+    PASSES[name] = Pass(name, summary, run, form, whole_module, is_ours, **traits)
 
 
 def function_pass(

@@ -22,6 +22,7 @@ from typing import ClassVar
 
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.dominators import Dominators
+from kokan.analysis.control.loops import Loops
 from kokan.analysis.manager import Analyses, Changed
 from kokan.analysis.memory.aliases import Aliases
 from kokan.analysis.memory.clobbers import Clobbers
@@ -65,7 +66,8 @@ class Versions:
     def __init__(self, analyses: Analyses) -> None:
         cfg, dominators = analyses.get(Cfg), analyses.get(Dominators)
         self._aliases, self._clobbers = analyses.get(Aliases), analyses.get(Clobbers)
-        self._home = analyses.get(DefUse).home
+        self._def_use = analyses.get(DefUse)
+        self._has_loops = bool(analyses.get(Loops).outer_first)
         self.at_top: dict[Block, Version] = {}
         self.at_end: dict[Block, Version] = {}
         self.before: dict[Instr, Version] = {}  # each instruction that may touch memory
@@ -95,14 +97,15 @@ class Versions:
 
     def last_to_write(self, locations: tuple[Location, ...], current: Version) -> Version:
         version = current.last_to_write(self._clobbers.overlapping(locations))
-        for location in locations:
+        for location in locations if self._has_loops else ():
             for variable in location.variables:
                 version = self._blurred_above(variable, location, version)
         return version
 
     def _blurred_above(self, variable: Value, location: Location, version: Version) -> Version:
         """Above its definition, a variable's name means the value of an earlier trip round some loop."""
-        if variable in self._home and (top := self.at_top[self._home[variable]]).depth > version.depth:
+        home = self._def_use.home.get(variable)
+        if home is not None and (top := self.at_top[home]).depth > version.depth:
             blurred = top.last_to_write(self._clobbers.overlapping([location.blurred()]))
             return blurred if blurred.depth > version.depth else version
         return version

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Final, TypeAlias
 
 from kokan.ir import ops
@@ -26,6 +27,13 @@ Place: TypeAlias = tuple[int, int]  # line and token index
 
 def parse_styled_type(cursor: Cursor) -> tuple[Type, Style]:
     return (I32, Style.CHAR) if cursor.accept("char") else (cursor.type(), Style.PLAIN)
+
+
+@lru_cache(maxsize=256)  # neighbours often share one
+def _stated_position(token: str) -> Position | None:
+    line, _, column = token[1:].partition(":")
+    is_valid = 0 < len(line) < 10 and 0 < len(column) < 10 and ":" not in column
+    return Position(int(line), int(column)) if is_valid else None
 
 
 class BodyParser:
@@ -168,10 +176,9 @@ class BodyParser:
     def _position(self, line: int) -> Position | None:
         cursor, stated = self.cursor, None
         if cursor.tokens[cursor.index][0] == "!":
-            numbers = cursor.peek()[1:].split(":")
-            if len(numbers) != 2 or not all(0 < len(number) < 10 for number in numbers):
+            stated = _stated_position(cursor.tokens[cursor.index])
+            if stated is None:
                 raise cursor.expected("a position, as in !12:5")
-            stated = Position(int(numbers[0]), int(numbers[1]))
             cursor.index += 1
         if not self.text_positions:
             return stated

@@ -17,7 +17,10 @@ from kokan.support.files import Source, encode
 
 END: Final = "\n"
 
-_TOKEN: Final = re.compile(r'-?\d[\d.]{0,400}[eE][-+]\d+|[%@-]?[\w.$]+|![\d:]+|"[^"]*"|;.*|\S')
+# Taking the spaces along with the token spares a try of every alternative at each of them.
+_TOKEN: Final = re.compile(
+    r'\s*([%@a-z][\w.$]+|-?\d[\d.]{0,400}[eE][-+]\d+|-?[\w.$]+|![\d:]+|"[^"]*"|;.*|\S)'
+)
 _NAME: Final = re.compile(r"[\w.$]+")
 _INTEGER: Final = re.compile(r"-?(?:0[xX][0-9a-fA-F]{1,64}|[0-9]{1,64})")
 _FLOAT: Final = re.compile(r"-?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|inf)|nan")
@@ -36,7 +39,7 @@ class Cursor:
         """Moves to the next line that has tokens. False at the end of the text."""
         lines, line = self.lines, self.line
         while line < len(lines):
-            tokens = _TOKEN.findall(lines[line])
+            tokens = _TOKEN.findall(lines[line].rstrip())
             line += 1
             if tokens and tokens[-1][0] == ";":
                 tokens.pop()
@@ -56,8 +59,8 @@ class Cursor:
         return self.error_at(self.line, self.index - back, message)
 
     def error_at(self, line: int, index: int, message: str) -> SourceError:
-        found = [match for match in _TOKEN.finditer(self.lines[line - 1]) if match[0][0] != ";"]
-        column = found[index].start() if index < len(found) else found[-1].end()
+        found = [match for match in _TOKEN.finditer(self.lines[line - 1].rstrip()) if match[1][0] != ";"]
+        column = found[index].start(1) if index < len(found) else found[-1].end()
         return self.source.error(line, column + 1, message)
 
     def expected(self, what: str, choices: tuple[str, ...] = ()) -> SourceError:

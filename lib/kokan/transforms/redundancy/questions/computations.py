@@ -56,6 +56,8 @@ class Computations:
                     self._by_rank.setdefault(ranks[instr.result], []).append(Site(instr, block))
                     self._file(instr, block)
                     self._kinship.add(instr)
+                elif instr.op.stores:  # which may answer a load
+                    self._kinship.add(instr)
                 if instr.op.effect and self.aliases.is_barrier(instr):
                     self._first_barrier.setdefault(block, instr)
 
@@ -106,10 +108,10 @@ class Computations:
 
     def is_alone(self, instr: Instr, block: Block) -> bool:
         """A quick no: nothing else computes it, under any renaming, and no loop repeats it."""
-        if not instr.op.computes or self._kinship.has_kin(instr):
+        if instr.op is ops.CALL or self._kinship.has_kin(instr):
             return False
         if block not in self._loops:
-            return any(isinstance(arg, Var) for arg in instr.args)
+            return instr.op.loads or any(isinstance(arg, Var) for arg in instr.args)
         top = self.cfg.order[self.lowest_operand(instr)]
         return self.defines_operand(top, instr) and self._loops.get(top) is self._loops[block]
 

@@ -37,6 +37,7 @@ def parse_rule(text: str) -> Rule:
     return Rule(parse_term(pattern), parse_term(replacement), parse_term(condition) if condition else None)
 
 
+@cache
 def literal(name: str, type: Type) -> Const | None:
     if name in ("MIN", "MAX"):
         return const(type, (type.mask >> 1) + (name == "MIN"))
