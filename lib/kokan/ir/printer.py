@@ -75,7 +75,8 @@ class _Initialiser:
             if offset in variable.relocations:
                 return _address(*variable.relocations[offset])
             bits = variable.initial_bits(offset, layout.size) & layout.mask
-            return str(const_from_bits(layout, bits))
+            is_number = layout.is_int and layout.bits > 1
+            return str(layout.signed(bits) if is_number else const_from_bits(layout, bits))
         extent = self._extent(offset, layout.size)
         if not extent:
             return "zeroinitializer"

@@ -34,6 +34,7 @@ from kokan.transforms.memory.field_names import bits_of, shared_field
 _Part = TypeVar("_Part")
 _Analysis = TypeVar("_Analysis", bound=FunctionAnalysis)
 _NO_MORE_MEETINGS = b""
+_BYTES_PRINTED_FOR_A_LINE = 200  # of data, in the time that a line of code takes; the first process prints it
 
 
 class Optimised(NamedTuple):
@@ -56,7 +57,7 @@ def optimise_in_parallel(
     parser = ModuleParser(source)
     try:
         parser.parse_all_but_bodies()
-        shares = _divide(parser.lines_of_body, processes)
+        shares = _divide(parser.module, parser.lines_of_body, processes)
 
         def work(number: int, connection: Connection) -> None:
             manager = _Worker(parser, shares[number], connection, verify_each, remarks)
@@ -73,10 +74,11 @@ def optimise_in_parallel(
         return None
 
 
-def _divide(sizes: dict[Function, int], processes: int) -> list[set[Function]]:
+def _divide(module: Module, sizes: dict[Function, int], processes: int) -> list[set[Function]]:
     """The largest function goes first, and each goes to the process that has least."""
     shares: list[set[Function]] = [set() for _ in range(max(1, min(processes, len(sizes))))]
     loads = [0] * len(shares)
+    loads[0] = sum(len(variable.data) for variable in module.globals.values()) // _BYTES_PRINTED_FOR_A_LINE
     for function in sorted(sizes, key=sizes.__getitem__, reverse=True):
         lightest = loads.index(min(loads))
         shares[lightest].add(function)

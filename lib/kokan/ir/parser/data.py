@@ -109,6 +109,7 @@ class InitialiserParser:
         self.variable = variable
         self.room = room
         self.data = bytearray()
+        self.encoded: dict[tuple[Layout, str], bytes] = {}  # a large table repeats its numbers
 
     def parse(self) -> None:
         self._value(self.variable.layout, 0)
@@ -122,6 +123,10 @@ class InitialiserParser:
 
     def _value(self, layout: Layout, offset: int) -> None:
         cursor = self.cursor
+        if known := self.encoded.get((layout, cursor.tokens[cursor.index])):
+            cursor.index += 1
+            self._write(offset, known)
+            return
         if cursor.accept("zeroinitializer"):
             return
         if isinstance(layout, Type):
@@ -156,7 +161,9 @@ class InitialiserParser:
                     cursor.line, start, "the address of a thread-local global is no constant"
                 )
         else:
-            self._write(offset, cursor.constant(type).bits.to_bytes(type.size, "little"))
+            token, data = cursor.peek(), cursor.constant(type).bits.to_bytes(type.size, "little")
+            self.encoded[type, token] = data
+            self._write(offset, data)
 
     def _record(self, record: Record, offset: int) -> None:
         cursor = self.cursor

@@ -93,13 +93,15 @@ class Cursor:
         while not self._closes(closer):
             yield count
             count += 1
+            if self.accept(","):
+                continue
             if self._closes(closer):
                 return
-            if not self.accept(","):
+            if not self.accept(","):  # on the next line
                 raise self.expected(f"',' or '{closer}'")
 
     def _closes(self, closer: str) -> bool:
-        if self.peek() == END and not self.next_line():
+        if self.tokens[self.index] == END and not self.next_line():
             raise self.expected(f"'{closer}'")
         return self.accept(closer)
 
