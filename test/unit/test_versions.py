@@ -82,7 +82,8 @@ def test_offsets_hold_round_a_loop_below_the_definition_of_an_address():
 
 def test_blurring_one_location_does_not_hide_a_write_to_another():
     body = """store i32 1, ptr @b | store i32 2, ptr @pair | br next
-        next: | %a = select i1 %c, ptr @a, ptr @a | %x = call i32 @get_both(ptr %a, ptr @b)"""
+        next: | %a = select i1 %c, ptr @a, ptr @a | %x = call i32 @get_both(ptr %a, ptr @b)
+        br %c, next, exit | exit:"""
     assert seen_by_x(body) == "store i32 1, ptr @b"
 
 
