@@ -1,116 +1,105 @@
-"""Asks whether every expression is available where it stands, with each of the three solvers.
+"""The experiment of Takimoto and others, section 7: demand-cse's analysis time with each solver.
 
-Programs are put through sroa and back into normal form, as the paper's had their variables in
-registers. All solvers share the index of events and the control-flow graph, which are not timed.
-Set-up is the dominator tree, the loop tree, the levels and the shortcuts; level tables count as solving.
+The time is the pass's own counter `analysis-seconds`: index, graph and questions. The corpus is put
+through sroa and back into normal form, as the paper's programs had their variables in registers.
 """
 
 from __future__ import annotations
 
 import gc
-import time
+import os
 from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import corpus
-import workloads
-from harness import print_table
+from harness import mean_ratio, print_table
 from kokan.analysis.control.cfg import Cfg
-from kokan.analysis.dataflow.demand import problems
-from kokan.analysis.dataflow.demand.events import Events, before
-from kokan.analysis.dataflow.demand.solvers import DemandSolver, ExhaustiveSolver, Views
-from kokan.analysis.dataflow.solver import Direction
-from kokan.analysis.manager import Analyses, ModuleAnalyses
-from kokan.analysis.values.expressions import key_of
+from kokan.analysis.dataflow.demand.shortcuts import ShortcutGraph
+from kokan.analysis.manager import Changed, ModuleAnalyses
+from kokan.ir.clone import clone_module
 from kokan.ir.module import Module
-from kokan.ir.parser import parse_module
-from kokan.support.files import Source
+from kokan.pipeline.spec import parse_pipeline
+from kokan.transforms.declare import Context
 
-_SOLVERS = ("plain", "paper", "sparse", "exhaustive")
-_PIPELINE = "sroa,simplify-cfg,out-of-ssa"
-_CSMITH_SEEDS = range(1, 41)
-_CSMITH_SIZES = {"csmith, small": 5_000, "csmith, medium": 15_000, "csmith, large": float("inf")}
-
-
-def measure_function(analyses: Analyses, name: str) -> tuple[list[bool], Counter[str]]:
-    events, views = Events(analyses), Views(analyses.get(Cfg))
-    sites = [
-        (b, n, i)
-        for b in analyses.function.blocks
-        for n, i in enumerate(b.instrs)
-        if events.aliases.is_expression(i)
-    ]
-    facts = {key_of(instr): problems.available(events, instr) for _, _, instr in sites}
-    questions = [(facts[key_of(instr)], block, before(index)) for block, index, instr in sites]
-    start = time.process_time()
-    if name in ("paper", "sparse"):
-        graph = views[Direction.FORWARD].sparse
-        assert name == "paper" or graph.stages
-    ready = time.process_time()
-    solver = (
-        ExhaustiveSolver(views, list(facts.values()))
-        if name == "exhaustive"
-        else DemandSolver(views, sparse=name != "plain", shorter=name == "sparse")
-    )
-    answers = [solver.holds(*question) for question in questions]
-    end = time.process_time()
-    nanoseconds = {"with": int((end - start) * 1e9), "without": int((end - ready) * 1e9)}
-    return answers, Counter(queries=solver.queries, visits=solver.visits, **nanoseconds)
+_PREPARATION = "sroa,simplify-cfg,out-of-ssa"
+_SOLVERS = {
+    "plain": "solver=plain",
+    "the paper's sparse": "solver=sparse,shorter=false",
+    "+ shorter shortcuts": "solver=sparse",
+    "plain + early no": "solver=plain,early-no",
+    "the default": "",
+}
+_LEAST_RANK_SIZES = (0, 8, 32, 64, 128)
+_REPEATS = int(os.environ.get("KOKAN_REPEATS", "3"))
+_TIME = "analysis-seconds"
 
 
-def measure_module(module: Module) -> dict[str, Counter[str]]:
-    shared = ModuleAnalyses(module)
-    totals: dict[str, Counter[str]] = {name: Counter() for name in _SOLVERS}
+class Measured(NamedTuple):
+    """One function."""
+
+    rank_size: int
+    counters: Mapping[str, Counter[str]]  # by solver
+
+
+def _run(module: Module, options: str) -> tuple[list[Counter[str]], str]:
+    """Each function's counters, and the program that results."""
+    module, (step,) = clone_module(module), parse_pipeline(f"demand-cse<{options}>")
+    shared, counters = ModuleAnalyses(module), []
     for function in module.definitions():
-        runs = {
-            name: min(
-                (measure_function(shared.of(function), name) for _ in range(2)),
-                key=lambda run: run[1]["with"],
-            )
-            for name in _SOLVERS
-        }
-        if any(answers != runs["plain"][0] for answers, _ in runs.values()):
-            raise SystemExit(f"the solvers disagree on {function}")
-        for name, (_, counts) in runs.items():
-            totals[name].update(counts)
+        context = Context(shared.of(function))
+        step.declared.run(function, context, **step.options)
+        context.changed(Changed.CFG)
+        counters.append(context.counters)
     gc.collect()
-    return totals
+    return counters, str(module)
+
+
+def measure_program(program: corpus.Program) -> list[Measured]:
+    module, results = program.module(_PREPARATION), set()
+    best: dict[str, list[Counter[str]]] = {}
+    for _ in range(_REPEATS):  # the solvers take turns, so that a slow spell falls on all
+        for name, options in _SOLVERS.items():
+            counters, result = _run(module, options)
+            results.add(result)
+            pairs = zip(counters, best.get(name, counters), strict=True)
+            best[name] = [min(pair, key=lambda own: own[_TIME]) for pair in pairs]
+    if len(results) > 1:
+        raise SystemExit(f"the solvers disagree on {program.name}")
+    shared = ModuleAnalyses(module)
+    sizes = [max(ShortcutGraph(shared.of(f).get(Cfg)).level.values()) for f in module.definitions()]
+    return [Measured(size, {name: best[name][n] for name in _SOLVERS}) for n, size in enumerate(sizes)]
+
+
+def _total(functions: Iterable[Measured], solver: str, counter: str) -> float:
+    return sum(function.counters[solver][counter] for function in functions)
+
+
+def _row(name: str, functions: list[Measured]) -> list[object]:
+    plain, visits = _total(functions, "plain", _TIME), _total(functions, "plain", "visits")
+    return [
+        name,
+        len(functions),
+        f"{sum(function.rank_size for function in functions) / len(functions):.1f}",
+        f"{plain:.2f} s",
+        f"{_total(functions, list(_SOLVERS)[1], 'visits') / max(visits, 1):.0%}",
+        *(f"{_total(functions, solver, _TIME) / plain:.1%}" for solver in list(_SOLVERS)[1:]),
+    ]
 
 
 def main() -> None:
     gc.disable()
-    groups = {"C examples": [program.module(_PIPELINE) for program in corpus.examples("c")]}
-    groups |= {program.name: [program.module(_PIPELINE)] for program in corpus.libraries()}
-    groups |= {name: [] for name in _CSMITH_SIZES if corpus.libraries()}
-    for module in (corpus.csmith(seed).module(_PIPELINE) for seed in _CSMITH_SEEDS if corpus.libraries()):
-        size = sum(1 for function in module.definitions() for _ in function.instructions())
-        groups[next(name for name, most in _CSMITH_SIZES.items() if size < most)].append(module)
-    groups["one synthetic function"] = [parse_module(Source(workloads.diamonds_and_loops(10_000)))]
-    rows = []
-    for group, modules in groups.items():
-        results = [measure_module(module) for module in modules]
-        total = {name: sum((result[name] for result in results), Counter[str]()) for name in _SOLVERS}
-        plain = total["plain"]["with"]
-        times = [
-            f"{100 * total[n]['with'] / plain:.0f}% ({100 * total[n]['without'] / plain:.0f}%)"
-            for n in _SOLVERS[1:3]
-        ]
-        visits = [total[name]["visits"] for name in _SOLVERS]
-        rows.append(
-            [
-                group,
-                total["plain"]["queries"] // len(modules),
-                *visits,
-                *times,
-                f"{100 * total['exhaustive']['with'] / plain:.0f}%",
-            ]
-        )
-    heading = [
-        "programs",
-        "queries each",
-        *(f"visits, {name}" for name in _SOLVERS),
-        *(f"time, {name}" for name in _SOLVERS[1:]),
-    ]
-    print_table(heading, rows)
+    programs = {program.name: measure_program(program) for program in corpus.outside()}
+    every = [function for functions in programs.values() for function in functions]
+    heading = ["functions", "mean rank size", "plain", "visits, the paper's sparse", *list(_SOLVERS)[1:]]
+    print_table(["program", *heading], [_row(*entry) for entry in (programs | {"all": every}).items()])
+    bands: dict[str, list[Measured]] = {}
+    for function in sorted(every, key=lambda function: function.rank_size):
+        least = max(size for size in _LEAST_RANK_SIZES if size <= function.rank_size)
+        bands.setdefault(f"from {least}", []).append(function)
+    print_table(["rank size", *heading], [_row(*entry) for entry in bands.items()])
+    times = [(_total(own, "the default", _TIME), _total(own, "plain", _TIME)) for own in programs.values()]
+    print(f"The default over plain, as a geometric mean of the programs: {mean_ratio(times):.1%}")
 
 
 if __name__ == "__main__":

@@ -10,10 +10,14 @@ from kokan.analysis.control.dominators import Dominators
 from kokan.analysis.control.intervals import IntervalLiveness, Intervals
 from kokan.analysis.control.loops import Loops
 from kokan.analysis.dataflow.demand import problems
-from kokan.analysis.dataflow.demand.events import Events, before
-from kokan.analysis.dataflow.demand.solvers import DemandSolver, ExhaustiveSolver, Views
+from kokan.analysis.dataflow.demand.events import Events
+from kokan.analysis.dataflow.demand.exhaustive import ExhaustiveSolver
+from kokan.analysis.dataflow.demand.explanation import Explanation
+from kokan.analysis.dataflow.demand.routes import PlainRoutes, SparseRoutes, Views
+from kokan.analysis.dataflow.demand.solvers import DemandSolver
 from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.dataflow.solver import Direction
+from kokan.analysis.values.expressions import key_of
 from kokan.ir import ops
 from kokan.ir.instructions import Instr
 
@@ -57,12 +61,13 @@ def test_interval_liveness_equals_the_iterative_solver():
 
 
 def facts_about(events, expression, variable, site):
-    forward = [problems.available(events, expression), problems.assigned(events, variable)]
-    forward += [problems.reaches(events, *site)] if site else []
-    return {
-        Direction.FORWARD: forward,
-        Direction.BACKWARD: [problems.anticipated(events, expression), problems.live(events, variable)],
-    }
+    forward = [
+        problems.Available(events, expression, key_of(expression)),
+        problems.Assigned(events, variable),
+    ]
+    forward += [problems.Reaches(events, *site)] if site else []
+    backward = [problems.Anticipated(events, expression, key_of(expression))]
+    return {Direction.FORWARD: forward, Direction.BACKWARD: backward}
 
 
 @pytest.mark.parametrize("first", range(0, 5000, 500))
@@ -71,37 +76,39 @@ def test_sparse_plain_and_exhaustive_solvers_agree_everywhere_also_after_edits(f
     for seed in range(first, first + 500):
         random, analyses = Random(seed), random_graph(seed, 16, "ab")
         function, views, events = analyses.function, Views(analyses.get(Cfg)), Events(analyses)
-        solvers = [DemandSolver(views, sparse=s, shorter=t) for s, t in ((0, 0), (1, 0), (1, 1))]
+        routes = [PlainRoutes(views), SparseRoutes(views, shorter=False), SparseRoutes(views, shorter=True)]
+        solvers = [DemandSolver(own) for own in routes]
         sites = [(b, n) for b in function.blocks for n, instr in enumerate(b.instrs) if instr.dest]
+        additions = [(b, n) for b, n in sites if b.instrs[n].op is ops.ADD]
         variables = list(dict.fromkeys([function.params[1], *(b.instrs[n].dest for b, n in sites)]))
         expression = Instr(ops.ADD, variables[0], random.choices(variables[:2], k=2))
         subject = expression, random.choice(variables), random.choice(sites or [None])
         kept = facts_about(events, *subject)
+        points = [events.places.before(b, n) for b in function.blocks for n in range(len(b.instrs))]
         for _ in range(2):
             for direction, fresh in facts_about(Events(analyses), *subject).items():
                 exhaustive = ExhaustiveSolver(views, fresh)
-                points = [(b, before(n)) for b in function.blocks for n in range(len(b.instrs))]
-                random.shuffle(points)  # what is cached depends on the order of the questions
+                random.shuffle(points)  # what is remembered depends on the order of the questions
                 for fact, reference in zip(kept[direction], fresh, strict=True):
-                    expected = [exhaustive.holds(reference, *point) for point in points]
+                    expected = [exhaustive.holds(reference, point) for point in points]
                     for solver in solvers:
-                        fact.known = {}
-                        assert [solver.holds(fact, *point) for point in points] == expected, seed
-            for block, index in random.sample(sites, min(3, len(sites))):
-                events.forget(block, index)
-                block.instrs[index].op = ops.ADD
-                block.instrs[index].args = random.choices(variables[:2], k=2)
-                events.notice(block, index)
-        shortcuts += solvers[1].shortcuts
+                        assert [solver.holds(fact, point) for point in points] == expected, seed
+                    why = Explanation(random.choice(routes), fact, points[0])
+                    assert (why.holds != fact.negated) == expected[0], seed
+            for block, index in random.sample(additions, min(3, len(additions))):
+                operands = random.choices(variables[:2], k=2)
+                events.change_operands(block.instrs[index], events.places.before(block, index), operands)
+        shortcuts += routes[1].shortcuts
     assert shortcuts
 
 
 def test_demand_liveness_equals_the_iterative_solver():
-    for seed in range(300):
+    for seed in range(1000):
         analyses = random_graph(seed)
         events, liveness = Events(analyses), analyses.get(Liveness)
-        solver = DemandSolver(Views(analyses.get(Cfg)), sparse=True)
+        solver = DemandSolver(SparseRoutes(Views(analyses.get(Cfg)), shorter=seed % 2))
         for variable in liveness.variables:
+            fact = problems.Live(events, variable)
             for block, live in liveness.live_in.items():
-                answer = solver.holds(problems.live(events, variable), block, before(0) - 1)
+                answer = solver.holds(fact, events.places.before(block, 0))
                 assert answer == liveness.includes(live, variable), seed

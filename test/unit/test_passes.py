@@ -123,9 +123,15 @@ def test_no_trap_is_added_or_moved_above_output(name):
     assert statuses == {0, 70}
 
 
-def test_sparse_and_plain_demand_cse_print_the_same():
+def test_demand_cse_prints_the_same_with_every_demand_solver():
     for seed in range(20):
-        options = ("solver=sparse", "solver=sparse,shorter=false", "solver=plain")
+        options = (
+            "",
+            "solver=sparse",
+            "solver=sparse,shorter=false",
+            "solver=plain",
+            "solver=plain,early-no",
+        )
         assert len({str(after(f"demand-cse<{own}>", program(seed)[0])) for own in options}) == 1, seed
 
 

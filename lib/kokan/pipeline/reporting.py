@@ -94,7 +94,8 @@ def write_statistics(statistics: Statistics, path: str) -> None:
         "\n"
     )
     for number, name in enumerate(slowest, 1):
-        lines[number] += "".join(f"  {k}={v}" for k, v in sorted(statistics.counters[name].items()) if v)
+        counters = sorted(statistics.counters[name].items())
+        lines[number] += "".join(f"  {counter}={round(value, 4)}" for counter, value in counters if value)
     _say("\n".join(lines))
 
 

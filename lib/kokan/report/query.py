@@ -8,11 +8,14 @@ from typing import Any, Final, NamedTuple
 
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.dataflow.demand import problems
-from kokan.analysis.dataflow.demand.events import BOTTOM, PHIS, Events, before
+from kokan.analysis.dataflow.demand.events import Events
+from kokan.analysis.dataflow.demand.explanation import Explanation
 from kokan.analysis.dataflow.demand.problems import Fact
-from kokan.analysis.dataflow.demand.solvers import DemandSolver, Event, Explanation, Views
+from kokan.analysis.dataflow.demand.propagation import OUTSIDE
+from kokan.analysis.dataflow.demand.routes import PlainRoutes, SparseRoutes, Views
 from kokan.analysis.dataflow.solver import Direction
 from kokan.analysis.manager import ModuleAnalyses
+from kokan.analysis.values.expressions import key_of
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Block, Instr, format_operation
 from kokan.ir.module import Module
@@ -74,27 +77,29 @@ def answer(
     block, index = _point(function, point)
     events, views = Events(analyses), Views(analyses.get(Cfg))
     fact, shown = _fact(events, module, kind, subject)
-    why = DemandSolver(views, sparse=sparse).explain(fact, block, before(index))
+    routes = SparseRoutes(views, shorter=True) if sparse else PlainRoutes(views)
+    why = Explanation(routes, fact, events.places.before(block, index))
     wording, true = QUESTIONS[kind], why.holds != fact.negated
     if why.holds:
-        reasons = [_reason(function, wording.support, event) for event in why.support]
+        reasons = [_reason(events, wording.support, reason.place) for reason in why.support]
         reasons = reasons or [{"kind": "no path meets anything that bears on it"}]
     else:
         reasons = [
-            _reason(function, wording.refutation, why.refutation)
+            _reason(events, wording.refutation, why.refutation.place)
             if why.refutation
             else {"kind": wording.boundary}
         ]
     graph = views[fact.direction].graph
     real = set(function.blocks).__contains__
-    path = [] if why.holds else [*filter(real, _with_skipped_blocks(why.path, graph))]
-    skipped = _skipped(why, graph)
+    inside = [block for block in why.path if block is not OUTSIDE]
+    path = [] if why.holds else [*filter(real, _with_skipped_blocks(inside, graph))]
+    skipped = _skipped(why, graph) - why.asked_by[fact].keys()
     return Answer(
         f"{shown} is {'' if true else 'not '}{wording.claim} at {block}:{index}",
         true,
         reasons,
         [b.name for b in (path if fact.direction is Direction.BACKWARD else reversed(path))],
-        [b.name for b in filter(real, why.visited)],
+        [b.name for b in filter(real, why.asked_by[fact])],
         [b.name for b in function.blocks if b in skipped],
     )
 
@@ -135,15 +140,15 @@ def _fact(events: Events, module: Module, kind: str, subject: str) -> tuple[Fact
         block, index = _point(function, subject)
         if block.instrs[index].dest is None:
             raise KokanError(f"'{block.instrs[index]}' assigns nothing")
-        return problems.reaches(events, block, index), f"'{block.instrs[index]}'"
+        return problems.Reaches(events, block, index), f"'{block.instrs[index]}'"
     if kind in ("live", "assigned"):
         variable = _variable(subject, values)
-        return (problems.live if kind == "live" else problems.assigned)(events, variable), str(variable)
+        return (problems.Live if kind == "live" else problems.Assigned)(events, variable), str(variable)
     expression = _expression(subject, values, module, function)
     if not events.aliases.is_expression(expression):
         raise KokanError(f"'{subject}' is not a computation, a load or a pure call")
-    problem = problems.available if kind == "available" else problems.anticipated
-    return problem(events, expression), f"'{format_operation(expression)}'"
+    problem = problems.Available if kind == "available" else problems.Anticipated
+    return problem(events, expression, key_of(expression)), f"'{format_operation(expression)}'"
 
 
 def _variable(text: str, values: dict[str, Value]) -> Value:
@@ -167,12 +172,11 @@ def _expression(text: str, values: dict[str, Value], module: Module, function: F
         raise KokanError(f"cannot read the expression '{text}': {error.message}") from None
 
 
-def _reason(function: Function, kind: str, event: Event) -> dict[str, Any]:
-    block = event.block
-    instr = block.terminator if event.place >= BOTTOM else block.instrs[event.place // 2 - 1]
-    text = "a phi" if event.place in (PHIS, BOTTOM) else str(instr)
-    position = function.locate(block.instrs[0] if event.place == PHIS else instr)
-    return {"kind": kind, "instruction": text, "block": block.name, "position": position}
+def _reason(events: Events, kind: str, place: int) -> dict[str, Any]:
+    block, instr = events.places.block_at(place), events.places.instr_at(place)
+    beside_phi = block.instrs[0] if place < events.places.before(block, 0) else block.terminator
+    position = events.function.locate(instr or beside_phi)
+    return {"kind": kind, "instruction": str(instr or "a phi"), "block": block.name, "position": position}
 
 
 def _between(start: Block, end: Block, graph: Graph[Block]) -> dict[Block, Block]:
@@ -188,10 +192,11 @@ def _between(start: Block, end: Block, graph: Graph[Block]) -> dict[Block, Block
 
 
 def _skipped(why: Explanation, graph: Graph[Block]) -> set[Block]:
-    passed = {
-        block for start, end in why.jumps for block in _between(start, end, graph) if block is not start
-    }
-    return passed - set(why.visited)
+    passed: set[Block] = set()
+    for start, targets in why.targets.items():
+        if start is not graph.entry and list(targets) != graph.predecessors[start]:
+            passed |= _between(start, targets[0], graph).keys() - {start}
+    return passed
 
 
 def _with_skipped_blocks(path: list[Block], graph: Graph[Block]) -> list[Block]:

@@ -40,6 +40,10 @@ class Context:
     def count(self, counter: str, amount: int = 1) -> None:
         self.counters[counter] += amount
 
+    def count_seconds(self, part: str, seconds: float) -> None:
+        """For a pass that times a part of its work."""
+        self.counters.update({f"{part}-seconds": seconds})
+
     def remark(self, instr: Instr, message: str) -> None:
         """Says what happens to an instruction, or why nothing does. Call it before the change."""
         if self._on_remark is not None:

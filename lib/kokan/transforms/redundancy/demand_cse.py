@@ -7,20 +7,25 @@ asked about, so one elimination uncovers the next in the same run.
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Iterable
 from itertools import islice
+from time import perf_counter
 from typing import Final, Literal
 
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.dataflow.demand import problems
-from kokan.analysis.dataflow.demand.events import Events, Marks, before
-from kokan.analysis.dataflow.demand.problems import Fact
-from kokan.analysis.dataflow.demand.solvers import DemandSolver, Event, ExhaustiveSolver, Views
+from kokan.analysis.dataflow.demand.events import Events
+from kokan.analysis.dataflow.demand.exhaustive import ExhaustiveSolver
+from kokan.analysis.dataflow.demand.explanation import Explanation, Reason
+from kokan.analysis.dataflow.demand.marks import AFTERWARDS, STEP, WRITE, Marks, own_place
+from kokan.analysis.dataflow.demand.problems import AvailableThroughCopies, Fact, Wordings
+from kokan.analysis.dataflow.demand.routes import PatientRoutes, PlainRoutes, SparseRoutes, Views
+from kokan.analysis.dataflow.demand.solvers import DemandSolver
 from kokan.analysis.manager import Changed
-from kokan.analysis.values.expressions import Key, key_of, stored_value
-from kokan.ir import ops
+from kokan.analysis.memory.clobbers import Clobbers
+from kokan.analysis.values.expressions import stored_value
 from kokan.ir.functions import Form, Function
-from kokan.ir.instructions import Block, Instr, copy
+from kokan.ir.instructions import Instr, copy
 from kokan.ir.values import Value, Var
 from kokan.transforms.declare import Context, function_pass
 
@@ -32,144 +37,167 @@ def demand_cse(
     function: Function,
     context: Context,
     *,
-    solver: Literal["sparse", "plain", "exhaustive"] = "sparse",
+    solver: Literal["adaptive", "sparse", "plain", "exhaustive"] = "adaptive",
     shorter: bool = True,
+    early_no: bool = False,
 ) -> Changed:
-    """Removes available expressions, asking about each on demand. `shorter` tries shorter shortcuts."""
-    views, pass_ = Views(context.get(Cfg)), _Eliminator(context)
-    used: DemandSolver | ExhaustiveSolver
+    """Removes available expressions, asking about each on demand. `shorter` tries shorter shortcuts.
+    `early-no` asks nothing where no supplier comes earlier; `adaptive` does so too, and puts off
+    building the shortcuts until they would pay.
+    """
+    context.get(Clobbers)  # the alias analysis is shared with other passes, so it is not timed
+    start = perf_counter()
+    events, views = Events(context.analyses), Views(context.get(Cfg))
+    rewriter = _Rewriter(context, events)
     if solver == "exhaustive":
-        used = pass_.all_at_once(views)
+        _all_at_once(views, rewriter)
     else:
-        used = DemandSolver(views, sparse=solver == "sparse", shorter=shorter)
-        pass_.on_demand(used)
-    for block in function.blocks if pass_.saves else ():
-        block.instrs = [new for old in block.instrs for new in (old, *pass_.saves.get(old, ()))]
-    for counter in ("queries", "visits", "shortcuts"):
-        context.count(counter, getattr(used, counter))
+        kind = PatientRoutes if solver == "adaptive" else SparseRoutes
+        routes = PlainRoutes(views) if solver == "plain" else kind(views, shorter=shorter)
+        _OnDemand(routes, rewriter, early_no or solver == "adaptive").run()
+    context.count_seconds("analysis", perf_counter() - start - rewriter.seconds - events.alias_seconds)
+    rewriter.finish()
     return Changed.INSTRUCTIONS
 
 
-def _supplied(instr: Instr) -> Value:
-    value = instr.dest or stored_value(instr, {})
+class _OnDemand:
+    def __init__(self, routes: PlainRoutes, rewriter: _Rewriter, early_no: bool) -> None:
+        self.routes, self.solver, self.early_no = routes, DemandSolver(routes), early_no
+        self.rewriter, self.events = rewriter, rewriter.events
+        self.wordings = Wordings(self.events)
+        self.holding: dict[tuple[Fact | Value, Value], Fact] = {}  # by what is held, and what holds it
+        self.queries = 0
+
+    def run(self) -> None:
+        events, copied = self.events, self.events.copies.keys()
+        for block, place in events.places.top.items():
+            for instr in block.instrs:
+                place += STEP
+                if not copied.isdisjoint(instr.args):
+                    self._propagate_copies(instr, place)
+                if instr in events.key:
+                    self._eliminate(instr, place)
+        self.rewriter.report(self.queries, self.routes.visits, self.routes.shortcuts)
+
+    def _propagate_copies(self, instr: Instr, place: int) -> None:
+        args = [self._original(arg, place) if arg in self.events.copies else arg for arg in instr.args]
+        if args != instr.args:
+            self.events.change_operands(instr, place, args)
+
+    def _original(self, value: Value, place: int) -> Value:
+        for source, copies in islice(self.events.copies[value].items(), _COPY_SOURCES_TRIED):
+            self.queries += 1
+            if self.early_no and not (copies and copies[0] < place):
+                continue
+            if (value, source) not in self.holding:
+                self.holding[value, source] = problems.holds_copy(self.events, value, source)
+            if self.solver.holds(self.holding[value, source], place):
+                return source
+        return value
+
+    def _eliminate(self, instr: Instr, place: int) -> None:
+        self.queries += 1
+        key = self.events.key[instr]
+        if self.early_no and not problems.has_earlier_supplier(self.events, instr, key, place):
+            return
+        fact = self.wordings.fact_about(instr, key)
+        if not self.solver.holds(fact, place):
+            return
+        if holder := self._holder(fact, place):
+            self.rewriter.replace(instr, place, holder)
+        elif (why := Explanation(self.routes, fact, place)).holds:
+            self.rewriter.replace(instr, place, self.rewriter.save(why.support, fact, instr))
+            fact.yes[0].version += 1  # what it supplied may now rest on a rewording
+
+    def _holder(self, fact: AvailableThroughCopies, place: int) -> Value | None:
+        """The variable that the last supplier left the value in, if it has the value on every path."""
+        earlier = [last for marks in fact.yes if (last := marks.last_before(place)) is not None]
+        if not earlier:
+            return None
+        holder = _supplied(self.events, max(earlier))
+        if holder in fact.operands:
+            return None
+        if (fact, holder) not in self.holding:
+            self.holding[fact, holder] = self._held_in(fact, holder, max(earlier))
+        self.queries += 1
+        return holder if self.solver.holds(self.holding[fact, holder], place) else None
+
+    def _held_in(self, fact: Fact, holder: Value, supplier: int) -> Fact:
+        assignments, computations = self.events.assignments[holder], fact.yes[0]
+        computed_into = [at for at in assignments if computations.last_before(at) == own_place(at)]
+        suppliers = Marks(sorted({own_place(supplier) + WRITE, *computed_into}))
+        return Fact(self.events, [suppliers], [assignments, *fact.marks[len(fact.yes) :]])
+
+
+def _all_at_once(views: Views, rewriter: _Rewriter) -> None:
+    """Solves once, before any change, so it finds only what was redundant to begin with."""
+    events = rewriter.events
+    facts: dict[Fact, list[int]] = {}
+    for key, marks in events.computations.items():
+        facts[problems.Available(events, _instr_at(events, marks[0]), key)] = marks
+    solver = ExhaustiveSolver(views, list(facts))
+    rewriter.report(len(events.key), solver.visits, 0)
+    redundant = {fact: [at for at in places if solver.holds(fact, at)] for fact, places in facts.items()}
+    for fact, places in redundant.items():
+        if places:
+            suppliers = {place for marks in fact.yes for place in marks}.difference(places)
+            support = [Reason(fact, place) for place in suppliers]
+            temporary = rewriter.save(support, fact, _instr_at(events, places[0]))
+            for place in places:
+                rewriter.replace(_instr_at(events, place), place, temporary)
+
+
+def _instr_at(events: Events, place: int) -> Instr:
+    instr = events.places.instr_at(place)
+    assert instr is not None
+    return instr
+
+
+def _supplied(events: Events, place: int) -> Value:
+    supplier = _instr_at(events, place)
+    value = supplier.dest or stored_value(supplier, {})
     assert value is not None
     return value
 
 
-def _instr_at(event: Event) -> Instr:
-    return event.block.instrs[event.place // 2 - 1]
+def _spelling(fact: Fact) -> list[str]:
+    return sorted(map(str, fact.operands)) if isinstance(fact, AvailableThroughCopies) else []
 
 
-class _Eliminator:
-    def __init__(self, context: Context) -> None:
-        self.context, self.cfg, self.events = context, context.get(Cfg), Events(context.analyses)
+class _Rewriter:
+    def __init__(self, context: Context, events: Events) -> None:
+        self.context, self.events = context, events
         self.saves: dict[Instr, list[Instr]] = {}  # to go after each supplier, once places no longer matter
-        self.wordings: dict[Fact, Instr] = {}  # the expression that each fact is about
-        self.facts: dict[Key, Fact] = {}
+        self.seconds = 0.0  # which are no part of the analysis
 
-    def on_demand(self, solver: DemandSolver) -> None:
-        events = self.events
-        for block in self.cfg.order:
-            for index, instr in enumerate(block.instrs):
-                args = [self._original(arg, solver, block, index) for arg in instr.args]
-                is_expression = events.aliases.is_expression(instr)
-                if is_expression or args != instr.args:
-                    events.forget(block, index)  # so that, round a loop, it cannot supply itself
-                    instr.args = args
-                    if is_expression:
-                        self._eliminate(instr, solver, block, index)
-                    events.notice(block, index)
-
-    def _original(self, value: Value, solver: DemandSolver, block: Block, index: int) -> Value:
-        for source in islice(self.events.copy_sources.get(value, ()), _COPY_SOURCES_TRIED):
-            if solver.holds(problems.holds_copy(self.events, value, source), block, before(index)):
-                return source
-        return value
-
-    def _available(self, expression: Instr) -> Fact:
-        key = key_of(expression)
-        if key not in self.facts:
-            self.facts[key] = problems.available(self.events, expression)
-            wording = self.wordings[self.facts[key]] = expression.clone(expression.dest)
-            self.facts[key].reword = partial(self._through_copy, wording)
-        return self.facts[key]
-
-    def _through_copy(self, expression: Instr, block: Block, place: int) -> Fact | None:
-        instr = block.instrs[place // 2 - 1]
-        if instr.op is not ops.COPY or instr.dest not in expression.args:
-            return None
-        reworded = expression.clone(expression.dest)
-        reworded.args = [instr.args[0] if arg is instr.dest else arg for arg in expression.args]
-        return self._available(reworded)
-
-    def _eliminate(self, instr: Instr, solver: DemandSolver, block: Block, index: int) -> None:
-        events, place = self.events, before(index)
-        events.assignments[instr.dest].add(block, place + 1)
-        fact = self._available(instr)
-        why = solver.explain(fact, block, place)
-        holder = None
-        if why.holds:
-            support = sorted(why.support, key=lambda event: (self.cfg.index[event.block], event.place))
-            holder = self._common_holder(support, solver, block, place) or self._save(support, fact, instr)
-        events.assignments[instr.dest].remove(block, place + 1)
-        if holder is not None:
-            self._replace(instr, holder)
-
-    def _replace(self, instr: Instr, holder: Value) -> None:
+    def replace(self, instr: Instr, place: int, holder: Value) -> None:
+        start = perf_counter()
         self.context.remark(instr, "removed: it is available on every path")
         self.context.count("removed")
-        instr.become(ops.COPY, [holder])
+        self.seconds += perf_counter() - start
+        self.events.turn_into_copy(instr, place, holder)
 
-    def _common_holder(
-        self, support: list[Event], solver: DemandSolver, block: Block, place: int
-    ) -> Value | None:
-        """The variable that every supplier left the value in, if it is still there."""
-        if any(event.reworded for event in support) or len({_supplied(_instr_at(e)) for e in support}) != 1:
-            return None
-        holder, supplies = _supplied(_instr_at(support[0])), Marks()
-        for event in support:
-            supplies.add(event.block, event.place | 1)
-        intact = Fact(self.events, [supplies], [self.events.assignments[holder]])
-        return holder if solver.holds(intact, block, place) else None
-
-    def _save(self, support: list[Event], asked: Fact, like: Instr) -> Var:
+    def save(self, support: Iterable[Reason], asked: Fact, like: Instr) -> Var:
         """Each wording has a temporary of its own, since a path may pass the suppliers of several."""
-        function = self.context.function
+        start, events, function = perf_counter(), self.events, self.context.function
         temporaries = {asked: function.new_var(like.result.name, like.result.type)}
-        for event in sorted(support, key=lambda e: (self.cfg.index[e.block], e.place, self._wording(e.fact))):
-            for fact in filter(None, (event.fact, event.reworded)):
-                if fact not in temporaries:
-                    temporaries[fact] = function.new_var(like.result.name, like.result.type)
-            supplier = _instr_at(event)
-            value = temporaries[event.reworded] if event.reworded else _supplied(supplier)
-            self.saves.setdefault(supplier, []).append(
-                copy(temporaries[event.fact], value, supplier.position)
-            )
-            self.events.assignments[temporaries[event.fact]].add(event.block, event.place | 1)
+        for fact, place, reworded in sorted(support, key=lambda own: (own.place, _spelling(own.fact))):
+            for wording in filter(None, (fact, reworded)):
+                if wording not in temporaries:
+                    temporaries[wording] = function.new_var(like.result.name, like.result.type)
+            supplier = _instr_at(events, place)
+            if supplier is like:
+                continue  # round a loop it supplies itself, with what the temporary still has
+            value = temporaries[reworded] if reworded else _supplied(events, place)
+            self.saves.setdefault(supplier, []).append(copy(temporaries[fact], value, supplier.position))
+            events.assignments[temporaries[fact]].append(own_place(place) + AFTERWARDS)
+        self.seconds += perf_counter() - start
         return temporaries[asked]
 
-    def _wording(self, fact: Fact) -> str:
-        return " ".join(sorted(map(str, self.wordings[fact].args)))
+    def report(self, queries: int, visits: int, shortcuts: int) -> None:
+        for counter, amount in (("queries", queries), ("visits", visits), ("shortcuts", shortcuts)):
+            self.context.count(counter, amount)
 
-    def all_at_once(self, views: Views) -> ExhaustiveSolver:
-        """Solves once, before any change, so it finds only what was redundant to begin with."""
-        aliases = self.events.aliases
-        sites = [
-            (b, n, i) for b in self.cfg.order for n, i in enumerate(b.instrs) if aliases.is_expression(i)
-        ]
-        facts = [self._available(instr) for _, _, instr in sites]
-        solver = ExhaustiveSolver(views, list(self.facts.values()))
-        temporaries: dict[Fact, Var] = {}
-        redundant = set()
-        for (block, index, instr), fact in zip(sites, facts, strict=True):
-            if solver.holds(fact, block, before(index)):
-                if fact not in temporaries:
-                    temporaries[fact] = self.context.function.new_var(instr.result.name, instr.result.type)
-                self._replace(instr, temporaries[fact])
-                redundant.add(instr)
-        for fact, temporary in temporaries.items():
-            for block, places in (entry for marks in fact.yes for entry in marks.places.items()):
-                for supplier in (block.instrs[place // 2 - 1] for place in places):
-                    if supplier not in redundant:
-                        self.saves.setdefault(supplier, []).append(copy(temporary, _supplied(supplier)))
-        return solver
+    def finish(self) -> None:
+        for block in self.context.function.blocks if self.saves else ():
+            block.instrs = [new for old in block.instrs for new in (old, *self.saves.get(old, ()))]

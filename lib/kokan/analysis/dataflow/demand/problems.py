@@ -3,98 +3,155 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Callable
+from typing import TypeAlias
 
-from kokan.analysis.dataflow.demand.events import Events, Marks, before
+from kokan.analysis.dataflow.demand.events import Events
+from kokan.analysis.dataflow.demand.marks import WRITE, Marks
 from kokan.analysis.dataflow.solver import Direction
-from kokan.analysis.values.expressions import key_of
+from kokan.analysis.values.expressions import Key, key_of
+from kokan.ir import ops
 from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
+
+Event: TypeAlias = tuple[int, bool]  # its place, and whether it says yes
 
 
 class Fact:
     """True at a point if, on every path from it against `direction`, the first event is a yes.
 
     A question about some path is asked as its opposite, with `negated` set. At one place, yes wins.
-    `reword` may turn a no into another fact, which the question goes on with from there.
     """
 
-    __slots__ = (
-        "at_boundary",
-        "direction",
-        "events",
-        "forward",
-        "known",
-        "known_at",
-        "marks",
-        "negated",
-        "reword",
-        "yes",
-    )
+    __slots__ = ("marks", "places", "yes")
+    direction = Direction.FORWARD
+    at_boundary = False
+    negated = False
 
-    def __init__(
-        self,
-        events: Events,
-        yes: list[Marks],
-        no: list[Marks],
-        direction: Direction = Direction.FORWARD,
-        *,
-        at_boundary: bool = False,
-        negated: bool = False,
-    ) -> None:
-        self.events, self.yes, self.marks = events, yes, yes + no
-        self.direction, self.at_boundary, self.negated = direction, at_boundary, negated
-        self.forward = direction is Direction.FORWARD
-        self.reword: Callable[[Block, int], Fact | None] | None = None
-        self.known: dict[Block, bool] = {}  # on entering each block, as of that many edits
-        self.known_at = events.edits
+    def __init__(self, events: Events, yes: list[Marks], no: list[Marks]) -> None:
+        self.places, self.yes, self.marks = events.places, yes, yes + no
 
-    def nearest_event(self, block: Block, place: int) -> tuple[int, bool] | None:
+    def nearest_event(self, block: Block, place: int) -> Event | None:
         """The reverse flow function of part of a block: None means that the question passes through."""
-        nearest, source = 0, None
-        for marks in self.marks:
-            if block in marks.places:
-                places = marks.places[block]
-                if self.forward:
-                    if places[0] < place and (found := places[bisect_left(places, place) - 1]) > nearest:
-                        nearest, source = found, marks
-                elif places[-1] >= place:
-                    found = places[bisect_left(places, place)]
-                    if source is None or found < nearest:
-                        nearest, source = found, marks
-        return None if source is None else (nearest, source in self.yes)
+        nearest, event = self.places.top[block], None
+        for number, marks in enumerate(self.marks):
+            if (count := bisect_left(marks, place)) and marks[count - 1] > nearest:
+                nearest = marks[count - 1]
+                event = nearest, number < len(self.yes)
+        return event
+
+    def far_end(self, block: Block) -> int:
+        """Where a question enters a block that it has come to."""
+        return self.places.bottom[block]
+
+    def reworded(self, place: int) -> Fact | None:
+        """The fact that the question goes on with from a no at that place, if any."""
+        return None
 
 
-def available(events: Events, expression: Instr) -> Fact:
-    key = key_of(expression)
-    supplies = [events.computations[key], *([events.stores[key]] if expression.op.loads else [])]
-    return Fact(events, supplies, events.changes_to(expression))
+class BackwardFact(Fact):
+    __slots__ = ()
+    direction = Direction.BACKWARD
+
+    def nearest_event(self, block: Block, place: int) -> Event | None:
+        nearest, event = self.places.bottom[block], None
+        for number, marks in enumerate(self.marks):
+            if (count := bisect_left(marks, place)) < len(marks) and marks[count] < nearest:
+                nearest = marks[count]
+                event = nearest, number < len(self.yes)
+        return event
+
+    def far_end(self, block: Block) -> int:
+        return self.places.top[block]
 
 
-def anticipated(events: Events, expression: Instr) -> Fact:
-    return Fact(
-        events, [events.computations[key_of(expression)]], events.changes_to(expression), Direction.BACKWARD
-    )
+class Available(Fact):
+    __slots__ = ()
+
+    def __init__(self, events: Events, expression: Instr, key: Key) -> None:
+        suppliers = [events.computations[key]]
+        if expression.op.loads:
+            suppliers.append(events.stores[key])
+        super().__init__(events, suppliers, events.changes_to(expression))
 
 
-def assigned(events: Events, variable: Value) -> Fact:
-    return Fact(events, [events.assignments[variable]], [], at_boundary=variable in events.function.params)
+class AvailableThroughCopies(Available):
+    """Section 7: a question about x + y that meets `x = z` goes on as z + y."""
+
+    __slots__ = ("_operation", "_wordings", "operands")
+
+    def __init__(self, wordings: Wordings, expression: Instr, key: Key) -> None:
+        super().__init__(wordings.events, expression, key)
+        self._wordings, self.operands = wordings, expression.args
+        self._operation = expression.op, expression.dest, expression.attr
+
+    def reworded(self, place: int) -> Fact | None:
+        instr = self.places.instr_at(place)
+        if instr is None or instr.op is not ops.COPY or instr.dest not in self.operands:
+            return None
+        op, dest, attr = self._operation
+        operands = [instr.args[0] if arg is instr.dest else arg for arg in self.operands]
+        expression = Instr(op, dest, operands, attr)
+        return self._wordings.fact_about(expression, key_of(expression))
 
 
-def live(events: Events, variable: Value) -> Fact:
-    dead_at, read_at = events.assignments[variable], events.reads[variable]
-    return Fact(events, [dead_at], [read_at], Direction.BACKWARD, at_boundary=True, negated=True)
+class Wordings:
+    """One fact for each expression, so that a question which comes round a loop is recognised."""
+
+    def __init__(self, events: Events) -> None:
+        self.events = events
+        self.facts: dict[Key, AvailableThroughCopies] = {}
+
+    def fact_about(self, expression: Instr, key: Key) -> AvailableThroughCopies:
+        fact = self.facts.get(key)
+        if fact is None:
+            fact = self.facts[key] = AvailableThroughCopies(self, expression, key)
+        return fact
 
 
-def reaches(events: Events, block: Block, index: int) -> Fact:
+def has_earlier_supplier(events: Events, expression: Instr, key: Key, place: int) -> bool:
+    """If not, it is not available: some path from the entry passes only earlier places, and meets no yes.
+
+    This is Kokan's addition. A copy into an operand counts, since it could reword the question.
+    """
+    if events.computations[key][0] < place:
+        return True
+    if (stores := events.stores.get(key)) and stores[0] < place:
+        return True
+    for arg in expression.args:
+        if arg in events.copies and any(own and own[0] < place for own in events.copies[arg].values()):
+            return True
+    return False
+
+
+class Anticipated(BackwardFact):
+    def __init__(self, events: Events, expression: Instr, key: Key) -> None:
+        super().__init__(events, [events.computations[key]], events.changes_to(expression))
+
+
+class Assigned(Fact):
+    def __init__(self, events: Events, variable: Value) -> None:
+        super().__init__(events, [events.assignments[variable]], [])
+        self.at_boundary = variable in events.function.params
+
+
+class Live(BackwardFact):
+    at_boundary = negated = True
+
+    def __init__(self, events: Events, variable: Value) -> None:
+        super().__init__(events, [events.assignments[variable]], [events.reads[variable]])
+
+
+class Reaches(Fact):
     """Whether the assignment at that index reaches the point."""
-    itself = Marks()
-    itself.add(block, before(index) + 1)
-    fact = Fact(events, [events.assignments[block.instrs[index].dest]], [], at_boundary=True, negated=True)
-    fact.marks = [itself, *fact.marks]  # first, since it is one of those assignments too
-    return fact
+
+    at_boundary = negated = True
+
+    def __init__(self, events: Events, block: Block, index: int) -> None:
+        itself = events.places.before(block, index) + WRITE
+        others = Marks(place for place in events.assignments[block.instrs[index].dest] if place != itself)
+        super().__init__(events, [others], [Marks([itself])])
 
 
 def holds_copy(events: Events, variable: Value, source: Value) -> Fact:
     changes = [events.assignments[variable], events.assignments[source]]
-    return Fact(events, [events.copies[variable, source]], changes)
+    return Fact(events, [events.copies[variable][source]], changes)
