@@ -11,7 +11,7 @@ import corpus
 import plots
 from harness import in_parallel, mean_ratio, print_table, run_parts
 from kokan import api
-from kokan.codegen.code import Encoding, template_of
+from kokan.codegen.code import Encoding, Purpose, template_of
 from kokan.codegen.compiler import compile_module
 from kokan.codegen.machine.description import limit_registers, load_target, shipped_targets
 from kokan.codegen.machine.target import Register
@@ -149,7 +149,7 @@ def _moves_between_classes(program: corpus.Program) -> list[dict[str, int]]:
             for index, line in enumerate(lines):
                 kinds = {r.kind for r in (line.instr.dest, *line.instr.args) if isinstance(r, Register)}
                 crosses = len(kinds) > 1 and _is_move(line.instr)
-                lines[index] = line._replace(spill=crosses)
+                lines[index] = line._replace(purpose=Purpose.SPILL if crosses else None)
         counts = api.execute(str(compiled)).counts
         assert counts is not None
         results.append(counts.total)

@@ -45,6 +45,9 @@ PACKAGES = {
     ),
 }  # fmt: skip
 
+# pip runs a source distribution's set-up script, and lupa's would otherwise build LuaJIT.
+_QUICKER = {"LUPA_NO_LUAJIT": "true"}
+
 
 def source_of(program: str) -> Path:
     """The folder with its sources, which are fetched if they are not there."""
@@ -78,7 +81,7 @@ def _download(package: Package, folder: Path) -> Path:
     else:
         command = ["npm", "pack", "--silent", f"{package.name}@{package.version}"]
     print(f"fetching {package.name} {package.version}", file=sys.stderr)
-    subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(command, cwd=folder, env=os.environ | _QUICKER, check=True, stdout=subprocess.DEVNULL)
     (archive,) = folder.iterdir()
     if hashlib.sha256(archive.read_bytes()).hexdigest() != package.sha256:
         raise SystemExit(f"{archive.name} does not have the pinned checksum")

@@ -27,6 +27,12 @@ _LLVM_TARGETS = ("llvm", "object", "native")
     help="switch, sun4, sun3, FILE.yaml, llvm, object or native.",
 )
 @click.option("--regalloc", type=Choice(ALLOCATORS), help="The description's choice if not given.")
+@click.option(
+    "--regalloc-for",
+    multiple=True,
+    metavar="FUNCTION,...=NAME",
+    help="Another allocator for some functions. A name may have wildcards.",
+)
 @click.option("--registers", type=click.IntRange(1), help="Allocate only this many of each class.")
 @click.option(
     "--pin", multiple=True, metavar="GLOBAL[=REG],...", help="Keep globals in registers throughout."
@@ -45,6 +51,7 @@ def main(
     output: str,
     target: str,
     regalloc: str | None,
+    regalloc_for: tuple[str, ...],
     registers: int | None,
     pin: tuple[str, ...],
     disable: tuple[str, ...],
@@ -60,7 +67,7 @@ def main(
     if (libraries or library_folders) and target != "native":
         raise UsageError("-l and -L apply only to --target native; kokan-sim takes them too")
     if target in _LLVM_TARGETS:
-        if regalloc or registers or pin or disable or check_allocation or annotate:
+        if regalloc or regalloc_for or registers or pin or disable or check_allocation or annotate:
             raise UsageError(f"the options of register allocation do not apply to --target {target}")
         return _through_llvm(
             file, output, target, int(level or 2), unchecked, Libraries(libraries, library_folders)
@@ -73,7 +80,9 @@ def main(
 
     machine = limit_registers(load_target(target), registers) if registers else load_target(target)
     pins = [name.strip() for names in pin for name in names.split(",")]
-    options = Options(regalloc, pins, disable, check_allocation, annotate, show_progress=True)
+    options = Options(
+        regalloc, pins, disable, check_allocation, annotate, show_progress=True, allocator_for=regalloc_for
+    )
     source = read_source(file)
     processes = processes_for(source.text, jobs)
     return write_output(output, compile_to_assembly(parse_module(source), machine, options, processes))

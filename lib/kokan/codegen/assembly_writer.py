@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from kokan.codegen.code import CallSite, Encoding
-from kokan.codegen.frames import Line, Section
 from kokan.codegen.machine.instruction_set import PLACEHOLDER
 from kokan.codegen.machine.target import Immediate, Leaf, Register, Target
+from kokan.codegen.sections import Line, Section
 from kokan.ir import ops
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Instr, Style, format_string
@@ -22,6 +22,8 @@ def write_assembly(module: Module, target: Target, functions: Mapping[Function, 
     """`functions` has the text of each definition."""
     reference = target.reference if target.reference.isalnum() else format_string(encode(target.reference))
     lines = [f".target   {reference}"]
+    if target.convention.link or target.convention.pushed_bytes:
+        lines.append(f".return   {target.convention.link or 'stack'}")
     lines += [f".limit    {target.register_limit}"] if target.register_limit else []
     lines += [f".pin      @{name}, {register}" for name, register in target.pinned.items()]
     lines += [f".data     {format_record(record)}" for record in module.records.values()]
@@ -58,7 +60,7 @@ def _virtual_registers(sections: list[Section]) -> list[str]:
 
 def format_line(line: Line, target: Target) -> str:
     mnemonic, _, operands = _instruction(line.instr, target).partition(" ")
-    text = f"    {mnemonic:<11} {operands}{' !spill' * line.spill}"
+    text = f"    {mnemonic:<11} {operands}{f' !{line.purpose.value}' if line.purpose else ''}"
     named = line.variable is not None and not (
         line.instr.dest and repr(line.instr.dest) == repr(line.variable)
     )

@@ -8,6 +8,7 @@ operands is one that is never allocated: the stack pointer, or a pinned global.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Final
 
 from kokan.analysis.manager import Analyses
@@ -54,6 +55,13 @@ class Synced(BackEndAttribute):
     """Those of the globals that may change in memory."""
 
     changed: tuple[Var, ...]
+
+
+class Purpose(Enum):
+    """Why a load or a store is there, if the program did not ask for it."""
+
+    SPILL = "spill"  # of a variable
+    SAVE = "save"  # of what the caller keeps in a register, or of the return address
 
 
 def encoding_of(instr: Instr) -> Encoding:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fnmatch
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
 from kokan.codegen.assembly_writer import format_machine_function, write_assembly
 from kokan.codegen.code import MachineFunction
 from kokan.codegen.constraints import meet_constraints
-from kokan.codegen.frames import Frame, Section
+from kokan.codegen.frames import Frame
 from kokan.codegen.global_registers import GlobalVariables, ScalarGlobals, use_globals_directly
 from kokan.codegen.machine.description import pin
 from kokan.codegen.machine.target import Register, Target
@@ -34,6 +35,7 @@ from kokan.codegen.regalloc.plan import Allocation
 from kokan.codegen.regalloc.ports import carry_out
 from kokan.codegen.regalloc.unlimited import UnlimitedPlan
 from kokan.codegen.scheduling import schedule
+from kokan.codegen.sections import Section
 from kokan.codegen.selection.selector import Clobbered, select_instructions
 from kokan.ir import ops
 from kokan.ir.clone import clone_module
@@ -79,16 +81,14 @@ class Compiler:
     """Does at once what concerns the whole module, which it takes over and changes."""
 
     def __init__(self, module: Module, target: Target, options: Options) -> None:
-        if options.allocator not in (None, *ALLOCATORS):
-            hint = did_you_mean(str(options.allocator), ALLOCATORS)
-            raise UsageError(f"unknown allocator '{options.allocator}'{hint}")
         self.module, self.options = module, options
-        self.allocator = options.allocator or target.default_allocator
+        self.allocator = _known_allocator(options.allocator or target.default_allocator)
+        self.allocator_of = _chosen_allocators(module, options.allocator_for)
         _lower_module(module)
         self.analyses = ModuleAnalyses(module)
         self.scalars = ScalarGlobals(module)
         self.target = _with_pins(target, module, self.scalars, options.pins)
-        if self.allocator == "interval" and self._uses("packed-words"):
+        if self._uses("packed-words"):
             for function in module.definitions():
                 keep_words_in_registers(self.analyses.of(function), self.target)
         self.callees = {
@@ -109,20 +109,19 @@ class Compiler:
     def compile(self, function: Function, clobbers: Clobbered) -> tuple[list[Section], frozenset[Register]]:
         """Gives its code, and the registers that a call of it changes."""
         code = MachineFunction(function, self.analyses.of(function), self.target)
-        cache_globals = self.allocator != "block" and self._uses("globals")
         select(
             code,
             self.scalars,
             clobbers,
-            cache_globals=cache_globals,
+            cache_globals=self._uses("globals"),
             classes_by_use=self._uses("classes-by-use"),
         )
         checker = Checker(code) if self.options.check else None
-        allocation = allocate(code, self.allocator, self.options)
+        allocation = allocate(code, self.allocator_of.get(function, self.allocator), self.options)
         if checker:
             checker.check(allocation)
         frame = Frame(code, allocation, keeps_convention=not self._has_own_convention(function))
-        sections = frame.sections()
+        sections = frame.sections(shrink_wrap=self._uses("shrink-wrapping"))
         for section in sections if self._uses("scheduling") else ():
             section.lines[:] = schedule(section.lines)
         code.analyses.invalidate(Changed.CFG)  # only to free the memory
@@ -135,6 +134,28 @@ class Compiler:
         """Only if every caller is known, and is compiled after it."""
         private = function.internal and function.name != "main" and function not in self.scalars.address_taken
         return private and function not in self.recursive and self._uses("private-conventions")
+
+
+def _known_allocator(name: str) -> str:
+    if name not in ALLOCATORS:
+        raise UsageError(f"unknown allocator '{name}'{did_you_mean(name, ALLOCATORS)}")
+    return name
+
+
+def _chosen_allocators(module: Module, requests: Sequence[str]) -> dict[Function, str]:
+    """A later request overrides an earlier one."""
+    defined = {function.name: function for function in module.definitions()}
+    chosen: dict[Function, str] = {}
+    for request in requests:
+        patterns, equals, allocator = request.rpartition("=")
+        if not equals:
+            raise UsageError(f"expected FUNCTION=ALLOCATOR, found '{request}'")
+        for pattern in (own.strip().removeprefix("@") for own in patterns.split(",")):
+            names = fnmatch.filter(defined, pattern)
+            if not names:
+                raise KokanError(f"no function @{pattern} is defined{did_you_mean(pattern, defined)}")
+            chosen.update({defined[name]: _known_allocator(allocator.strip()) for name in names})
+    return chosen
 
 
 def _lower_module(module: Module) -> None:

@@ -1,56 +1,51 @@
-"""Turns an allocation into straight machine code: frame, prologue, moves, and blocks for the ports.
+"""Turns an allocation into machine code: the frame, the saves, and an instruction for each move.
 
 From the stack pointer up, a frame holds outgoing arguments, variables' homes, saved registers and slots.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import chain, pairwise
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Final
 
-from kokan.codegen.code import Encoding, MachineFunction, encoding_of, site_of, template_of
-from kokan.codegen.machine.target import Area, Immediate, Register
-from kokan.codegen.preparation import STACK_ALIGNMENT
+from kokan.analysis.control.cfg import Cfg, Edge
+from kokan.analysis.control.frequency import Frequencies
+from kokan.codegen.code import Encoding, MachineFunction, Purpose, encoding_of, site_of, template_of
+from kokan.codegen.machine.target import STACK_ALIGNMENT, Area, Immediate, Register
 from kokan.codegen.regalloc.plan import Allocation, Move, Placed, Step
+from kokan.codegen.sections import Line, Section, join_sections, needs_detour
 from kokan.codegen.selection.covering import Node
 from kokan.codegen.selection.frame_code import FrameCode
 from kokan.codegen.selection.trees import machine_type
+from kokan.codegen.shrink_wrapping import Regions, Uses, smallest_regions, whole_function
 from kokan.ir import ops
-from kokan.ir.instructions import Block, Instr, jump
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
+from kokan.support.bits import members
 
-
-class Line(NamedTuple):
-    """An instruction whose operands are all registers. A copy is the free move of `unlimited`."""
-
-    instr: Instr
-    spill: bool = False
-    variable: Value | None = None  # whose value it puts in its destination, or stores
-
-
-class Section(NamedTuple):
-    label: Block
-    lines: list[Line]
-    notes: list[str]
+_FRAME: Final = 1  # its bit among the things to save, which the registers' follow
 
 
 class Frame:
     def __init__(self, code: MachineFunction, allocation: Allocation, keeps_convention: bool) -> None:
-        """Unless it `keeps_convention`, the function saves nothing: its callers know what it changes."""
-        self.code, self.allocation = code, allocation
+        """Unless it `keeps_convention`, the function saves only its return address."""
+        self.code, self.allocation, self.cfg = code, allocation, code.analyses.get(Cfg)
         self.frame_code = FrameCode(code.target)
         steps: list[Step] = [*chain(*allocation.blocks.values(), *allocation.edges.values())]
         written = dict.fromkeys(step.target if isinstance(step, Move) else step.dest for step in steps)
         allocatable = [register for own in code.target.allocatable.values() for register in own]
-        callee_saved = code.target.convention.callee_saved
-        calls = (step.instr for step in steps if isinstance(step, Placed) and step.instr.op is ops.CALL)
-        changed = set(written).union(*(site_of(call).clobbers for call in calls))
-        self.saved = [r for r in allocatable if r in changed and r in callee_saved and keeps_convention]
+        convention = code.target.convention
+        calls = [step.instr for step in steps if isinstance(step, Placed) and step.instr.op is ops.CALL]
+        changed = set(written).union(*{site_of(call).clobbers for call in calls})
+        self.saved = [
+            r for r in allocatable if r in changed and r in convention.callee_saved and keeps_convention
+        ]
         self.clobbers = frozenset(r for r in allocatable if r in changed and r not in self.saved)
+        self.saved += [convention.link] if convention.link and calls else []
 
         self._moves: dict[Move, Line] = {}
-        self.offset: dict[object, int] = {}
+        self.offset: dict[object, int] = {Area.OUTGOING: 0}
         self.size = code.outgoing_bytes
         ends = dict.fromkeys(end for step in steps if isinstance(step, Move) for end in step)
         homes = [v for v in ends if not (isinstance(v, Register) or v in code.globals or v in code.recipes)]
@@ -58,61 +53,107 @@ class Frame:
             self._reserve(owner, 8, 8)
         for slot in code.function.slots:
             self._reserve(slot, slot.layout.size, slot.align)
-        self._reserve(Area.INCOMING, 0, STACK_ALIGNMENT)
+        self.size += -self.size % STACK_ALIGNMENT
+        self.offset[Area.INCOMING] = self.size + convention.pushed_bytes
 
     def _reserve(self, owner: object, size: int, align: int) -> None:
         self.offset[owner] = self.size + -self.size % align
         self.size = self.offset[owner] + size
 
-    def sections(self) -> list[Section]:
-        function, edges = self.code.function, self.allocation.edges
-        main: list[Section] = []
-        out_of_line: list[Section] = []
-        for block in function.blocks:
-            *body, last = self.allocation.blocks[block]
-            assert isinstance(last, Placed)
-            lines = self._prologue() if block is function.entry else []
-            lines += self._lines(body)
-            main.append(Section(block, lines, self.allocation.notes.get(block, [])))
-            targets = list(last.instr.blocks)
-            if last.instr.op is ops.BRANCH:
-                lines += self._lines([last])
-                if moves := edges.get((block, targets[0])):
-                    port = function.new_block(f"{block}.{targets[0]}")
-                    out_of_line.append(Section(port, [*self._lines(moves), Line(jump(targets[0]))], []))
-                    targets[0] = port
-                lines[-1].instr.blocks = targets[:1]
-            if targets:
-                lines += [*self._lines(edges.get((block, targets[-1]), [])), Line(jump(targets[-1]))]
-            else:
-                lines += [*self._epilogue(), Line(last.instr)]
-        return _without_needless_jumps(main + out_of_line)
+    def sections(self, *, shrink_wrap: bool) -> list[Section]:
+        function, allocation = self.code.function, self.allocation
+        blocks = {
+            b: Section(b, self._lines(own), allocation.notes.get(b, []))
+            for b, own in allocation.blocks.items()
+        }
+        edges = {edge: self._lines(moves) for edge, moves in allocation.edges.items()}
+        if self.size:
+            regions = self._regions(blocks, edges, shrink_wrap)
+            saves = [self._adjust(-self.size), *map(self._save, self.saved)]
+            restores = [self._adjust(self.size), *map(self._restore, self.saved)]
 
-    def _prologue(self) -> list[Line]:
-        return self._adjust(-self.size) + [self._save(register) for register in self.saved]
+            def epilogue(bits: int) -> list[Line]:
+                return [restores[number] for number in reversed(members(bits))]
 
-    def _epilogue(self) -> list[Line]:
-        return [self._restore(register) for register in self.saved] + self._adjust(self.size)
+            blocks[function.entry].lines[:0] = [saves[n] for n in members(regions.inside[function.entry])]
+            for edge in self.cfg.edges():
+                if (entered := regions.entered(edge)) | (left := regions.left(edge)):
+                    edges[edge] = [
+                        *(saves[n] for n in members(entered)),
+                        *edges.get(edge, ()),
+                        *epilogue(left),
+                    ]
+            for block, section in blocks.items():
+                if block.terminator.op is ops.RET:
+                    section.lines[-1:-1] = epilogue(regions.inside[block])
+        return join_sections(function, self.cfg, blocks, edges)
+
+    def _regions(
+        self, blocks: dict[Block, Section], edges: dict[Edge, list[Line]], shrink_wrap: bool
+    ) -> Regions:
+        everything = (2 << len(self.saved)) - 1
+        whole = whole_function(self.cfg, everything)
+        bit: dict[Value | None, int] = {r: 2 << number | _FRAME for number, r in enumerate(self.saved)}
+        bit[self.code.target.stack_pointer] = _FRAME
+        if not shrink_wrap or self._used_by(blocks[self.cfg.entry].lines, bit) == everything:
+            return whole
+        uses = Uses(
+            {block: self._used_by(section.lines, bit) for block, section in blocks.items()},
+            {edge: self._used_by(lines, bit) for edge, lines in edges.items()},
+            {block: _FRAME * self._may_reach_frame(section.lines) for block, section in blocks.items()},
+        )
+        smallest = smallest_regions(self.cfg, uses, everything)
+        return min(whole, smallest, key=lambda regions: self._cost(regions, edges))
+
+    def _used_by(self, lines: Iterable[Line], bit: dict[Value | None, int]) -> int:
+        named: set[Value | None] = set()
+        for instr, _, _ in lines:
+            named.update(instr.args)
+            named.add(instr.dest)
+            if instr.op is ops.CALL:
+                named.update(site_of(instr).clobbers, [self.code.target.convention.link])
+        used = 0
+        for register in named & bit.keys():
+            used |= bit[register]
+        return used
+
+    def _may_reach_frame(self, lines: Iterable[Line]) -> bool:
+        """Through a pointer to a slot, or as a callee's arguments."""
+        has_slots = bool(self.code.function.slots)
+        for instr, _, _ in lines if has_slots or self.code.outgoing_bytes else ():
+            if instr.op is ops.CALL:
+                return True
+            if has_slots and isinstance(instr.attr, Encoding) and template_of(instr).accesses_memory:
+                return True
+        return False
+
+    def _cost(self, regions: Regions, ports: dict[Edge, list[Line]]) -> float:
+        """In instructions for each call. Whatever is saved is restored once."""
+        cost = 2.0 * regions.inside[self.cfg.entry].bit_count()
+        for edge, frequency in self.code.analyses.get(Frequencies).of_edge.items():
+            if (entered := regions.entered(edge)) | regions.left(edge):
+                adds_jump = needs_detour(self.cfg, edge) and edge not in ports
+                cost += frequency * (2 * entered.bit_count() + adds_jump)
+        return cost
 
     def _save(self, register: Register) -> Line:
-        return self._line(self.frame_code.store(register, self._place_of(register)), spill=True)
+        return self._line(self.frame_code.store(register, self._place_of(register)), Purpose.SAVE)
 
     def _restore(self, register: Register) -> Line:
-        return self._line(self.frame_code.load(register, self._place_of(register)), spill=True)
+        return self._line(self.frame_code.load(register, self._place_of(register)), Purpose.SAVE)
 
     def _place_of(self, owner: Value) -> Node:
-        return self.frame_code.in_frame(Immediate(self.offset[owner] - self.size, Area.INCOMING))
+        return self.frame_code.in_frame(Immediate(self.offset[owner], Area.OUTGOING))
 
-    def _adjust(self, distance: int) -> list[Line]:
-        instr = self.frame_code.adjust_stack(Immediate(distance - self.size, Area.INCOMING))
-        return [self._line(instr)] if distance else []
+    def _adjust(self, distance: int) -> Line:
+        return self._line(self.frame_code.adjust_stack(Immediate(distance, Area.OUTGOING)))
 
     def _lines(self, steps: Sequence[Step]) -> list[Line]:
         lines = []
         for step in steps:
             if isinstance(step, Move):
                 lines.append(self._moves.get(step) or self._moves.setdefault(step, self._move(step)))
-            elif step.args is not None:
+            elif step.args is not None and step.instr.op is not ops.JUMP:
                 instr = step.instr.clone(step.dest)
                 instr.args = list(step.args)
                 lines.append(self._line(instr, variable=step.instr.dest))
@@ -134,9 +175,11 @@ class Frame:
             return self._line(
                 access(register, Immediate(0, code.globals[home]), machine_type(home.type)), variable=home
             )
-        return self._line(access(register, self._place_of(home)), spill=True, variable=home)
+        return self._line(access(register, self._place_of(home)), Purpose.SPILL, home)
 
-    def _line(self, instr: Instr | None, spill: bool = False, variable: Value | None = None) -> Line:
+    def _line(
+        self, instr: Instr | None, purpose: Purpose | None = None, variable: Value | None = None
+    ) -> Line:
         assert instr is not None
         if isinstance(instr.attr, Encoding):
             constants = {
@@ -146,20 +189,4 @@ class Frame:
                 for name, value in encoding_of(instr).constants.items()
             }
             instr.attr = Encoding(template_of(instr), constants)
-        return Line(instr, spill, variable)
-
-
-def _without_needless_jumps(sections: list[Section]) -> list[Section]:
-    """Goes straight past blocks that only jump, drops those, and lets the rest fall through."""
-    onward = {s.label: s.lines[0].instr.blocks[0] for s in sections[1:] if s.lines[0].instr.op is ops.JUMP}
-    for section in sections:
-        for instr in (line.instr for line in section.lines if line.instr.blocks):
-            for _ in range(8):
-                instr.blocks = [onward.get(instr.blocks[0], instr.blocks[0])]
-    targeted = {target for section in sections for line in section.lines for target in line.instr.blocks}
-    sections = [s for s in sections if s.label in targeted or s.label not in onward]
-    for section, following in pairwise(sections):
-        last = section.lines[-1].instr
-        if last.op is ops.JUMP and last.blocks[0] is following.label:
-            section.lines.pop()
-    return sections
+        return Line(instr, purpose, variable)

@@ -16,6 +16,7 @@ TECHNIQUES = (
     "classes-by-use",
     "scheduling",
     "private-conventions",
+    "shrink-wrapping",
 )
 
 
@@ -26,3 +27,4 @@ class Options(NamedTuple):
     check: bool = False
     annotate: bool = False
     show_progress: bool = False
+    allocator_for: Sequence[str] = ()  # FUNCTION=ALLOCATOR, where the name may have wildcards

@@ -8,6 +8,7 @@ from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.loops import Loops
 from kokan.analysis.control.second_returns import calls_returning_twice
 from kokan.analysis.manager import Analyses, Changed
+from kokan.codegen.machine.target import STACK_ALIGNMENT
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.functions import Function
@@ -19,7 +20,6 @@ from kokan.runtime.lowering import trap_if
 from kokan.support import limits
 from kokan.transforms.utils.cfg_edit import place_blocks, split_edges
 
-STACK_ALIGNMENT: Final = 16
 _LINEAR_CASES: Final = 3
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Final
 
 from kokan.codegen.code import MACHINE, Encoding, template_of
-from kokan.codegen.frames import Line
+from kokan.codegen.sections import Line
 from kokan.ir.instructions import Instr
 from kokan.ir.values import Value
 
@@ -54,8 +54,9 @@ def _delay(first: Line, second: Line) -> int | None:
     if b.dest is not None and (b.dest is a.dest or b.dest in a.args):
         return int(one.cost)
     # Volatile accesses look like any other here, so only spills, which nothing else can reach, pass.
-    both_access = (one.loads or one.stores) and (other.loads or other.stores)
-    if both_access and first.spill == second.spill and (one.stores or other.stores or not first.spill):
+    both_access = one.accesses_memory and other.accesses_memory
+    in_frame = first.purpose is not None, second.purpose is not None
+    if both_access and (not any(in_frame) or (all(in_frame) and (one.stores or other.stores))):
         return int(one.cost)
     return None
 

@@ -16,7 +16,7 @@ from kokan.ir import ops
 from kokan.ir.atomics import Atomic, Ordering
 from kokan.ir.builder import Builder
 from kokan.ir.types import I64, Array
-from kokan.ir.values import Global, const
+from kokan.ir.values import Global, Value, const
 from kokan.runtime import PREFIX
 from kokan.runtime.linking import Runtime
 from kokan.runtime.threads import may_start_threads
@@ -45,11 +45,14 @@ class Meter:
         build.hint = "count"
         if self._step_limit is not None and steps:
             build.call(self._runtime.helper("step"), const(I64, steps), const(I64, self._step_limit))
+        return self.charge(build, function, cost, const(I64, 1))
+
+    def charge(self, build: Builder, function: str, cost: Counter[str], times: Value) -> int:
         address = build.offset(self._symbol, len(self._costs) * I64.size)
         if self._shared:
-            build.value(ops.ATOMIC_UPDATE, I64, address, const(I64, 1), attr=Atomic(Ordering.RELAXED, "add"))
+            build.value(ops.ATOMIC_UPDATE, I64, address, times, attr=Atomic(Ordering.RELAXED, "add"))
         else:
-            build.do(ops.STORE, address, build.binary(ops.ADD, build.value(ops.LOAD, I64, address), 1))
+            build.do(ops.STORE, address, build.binary(ops.ADD, build.value(ops.LOAD, I64, address), times))
         self._costs.append((function, cost))
         return len(self._costs) - 1
 

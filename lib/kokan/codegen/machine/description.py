@@ -11,7 +11,7 @@ from itertools import zip_longest
 from typing import Final
 
 from kokan.codegen.machine.instruction_set import InstructionSet, cycles
-from kokan.codegen.machine.target import Control, Convention, Register, RegisterClass, Target
+from kokan.codegen.machine.target import STACK_ALIGNMENT, Control, Convention, Register, RegisterClass, Target
 from kokan.codegen.options import ALLOCATORS
 from kokan.codegen.selection.completeness import missing_operation
 from kokan.ir.types import TYPES, Type
@@ -19,6 +19,7 @@ from kokan.support.errors import UsageError, did_you_mean
 from kokan.support.yaml_nodes import Node, read_yaml
 
 _SHIPPED: Final = os.path.join(os.path.dirname(os.path.dirname(__file__)), "targets")
+_REGISTER_NAME: Final = re.compile(r"[%A-Za-z_][\w%]*")
 _REQUIRED: Final = ("name", "registers", "stack-pointer", "convention", "operands", "control", "instructions")
 _OPTIONAL: Final = (
     "description",
@@ -80,13 +81,14 @@ def pin(target: Target, name: str, register: Register) -> Target:
 class _Loader:
     def __init__(self, root: Node) -> None:
         self.root = root
+        self.inherited: list[Node] = []  # the instructions of the description that it extends
         self.sections = self._with_base(root)
         self.classes: dict[str, RegisterClass] = {}
         self.class_for: dict[Type, RegisterClass] = {}
         self.registers: dict[str, Register] = {}
 
     def _with_base(self, root: Node) -> dict[str, Node]:
-        """A description may extend a shipped one: it adds instructions, and replaces other sections."""
+        """A description may extend a shipped one: instructions are merged, and other sections replaced."""
         if "extends" not in root.mapping():
             return root.fields(_REQUIRED, _OPTIONAL)
         own = root.fields(["name"], _REQUIRED + _OPTIONAL)
@@ -94,6 +96,7 @@ class _Loader:
         if name not in shipped_targets():
             raise own["extends"].error(f"unknown target '{name}'{did_you_mean(name, shipped_targets())}")
         base = read_yaml(os.path.join(_SHIPPED, f"{name}.yaml")).mapping()
+        self.inherited = base["instructions"].sequence()
         for key in own.keys() & base.keys() & {"instructions", "expansions"}:
             own[key].value = base[key].sequence() + own[key].sequence()
         return base | own
@@ -105,7 +108,7 @@ class _Loader:
         if stack_pointer.kind.is_float:
             raise sections["stack-pointer"].error("the stack pointer must be an integer register")
         convention = self._convention(sections["convention"], stack_pointer)
-        instructions = InstructionSet(sections, self.classes)
+        instructions = InstructionSet(sections, self.classes, len(self.inherited))
         control = sections["control"].fields(["call", "ret", "jump"])
         allocator = sections["allocator"].text() if "allocator" in sections else "colouring"
         if allocator not in ALLOCATORS:
@@ -129,6 +132,8 @@ class _Loader:
             self._spare(sections.get("pinnable"), convention, stack_pointer),
             allocator,
         )
+        if convention.link:
+            target = target.without({convention.link})
         if reserved := sections.get("reserved"):
             target = target.without(
                 set(self._spare(reserved, convention._replace(arguments={}), stack_pointer))
@@ -161,7 +166,7 @@ class _Loader:
             kind = self.classes[class_name] = RegisterClass(class_name, types[0].is_float)
             self.class_for.update(dict.fromkeys(types, kind))
             for name, item in _names(entry["names"]):
-                if name in self.registers or not re.fullmatch(r"[%A-Za-z_][\w%]*", name):
+                if name in self.registers or not _REGISTER_NAME.fullmatch(name):
                     raise item.error(
                         f"the register '{name}' needs a name of its own that starts with a letter"
                     )
@@ -196,9 +201,12 @@ class _Loader:
         return registers
 
     def _convention(self, node: Node, stack_pointer: Register) -> Convention:
-        entry = node.fields(["arguments", "result", "callee-address", "callee-saved"])
-        saved = self._list(entry["callee-saved"], [stack_pointer])
-        taken = [stack_pointer, *saved]
+        entry = node.fields(["arguments", "result", "callee-address", "callee-saved"], ["return-address"])
+        way = entry["return-address"].text() if "return-address" in entry else None
+        link = self._link(entry["return-address"], stack_pointer) if way and way != "stack" else None
+        taken = [stack_pointer, link] if link else [stack_pointer]
+        saved = self._list(entry["callee-saved"], taken)
+        taken += saved
         addresses = self._list(entry["callee-address"], taken)
         if len(addresses) != 1 or addresses[0].kind.is_float:
             raise entry["callee-address"].error("expected one integer register")
@@ -211,7 +219,18 @@ class _Loader:
             if len(results) != 1:
                 raise entry["result"].error("expected one register for each class")
             result[kind] = results[0]
-        return Convention(arguments, result, addresses[0], frozenset(saved))
+        pushed_bytes = STACK_ALIGNMENT if way == "stack" else 0
+        return Convention(arguments, result, addresses[0], frozenset(saved), link, pushed_bytes)
+
+    def _link(self, node: Node, stack_pointer: Register) -> Register:
+        """No class need list it, since it is never allocated."""
+        name = node.text()
+        if not _REGISTER_NAME.fullmatch(name):
+            raise node.error("expected 'stack' or the name of a register")
+        link = self.registers.setdefault(name, Register(name, stack_pointer.kind))
+        if link is stack_pointer or link.kind.is_float:
+            raise node.error(f"the register '{name}' cannot hold a return address")
+        return link
 
     def _spare(self, node: Node | None, convention: Convention, stack_pointer: Register) -> list[Register]:
         taken = [stack_pointer, convention.callee_address, *convention.result.values()]

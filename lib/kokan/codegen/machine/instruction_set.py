@@ -20,7 +20,8 @@ _ANY_NUMBER: Final = range(-(1 << 63), 1 << 63)
 
 
 class InstructionSet:
-    def __init__(self, sections: dict[str, Node], classes: dict[str, RegisterClass]) -> None:
+    def __init__(self, sections: dict[str, Node], classes: dict[str, RegisterClass], inherited: int) -> None:
+        """An instruction takes the place of one among the first `inherited` that is spelled like it."""
         self.operands: dict[str, OperandKind] = {}
         for names, node in sections["operands"].mapping().items():
             for name in names.split():
@@ -34,10 +35,13 @@ class InstructionSet:
         }
         self.templates: dict[Shape, list[Template]] = {}
         self.expansions: dict[Shape, list[Expansion]] = {}
-        self._spellings: set[tuple[object, ...]] = set()
+        self._spelled: dict[tuple[object, ...], Template] = {}
+        self._replaceable: set[Template] = set()
         self._members = 0
-        for node in sections["instructions"].sequence():
+        for count, node in enumerate(sections["instructions"].sequence(), 1):
             self._instruction(node)
+            if count == inherited:
+                self._replaceable.update(self._spelled.values())
         for node in sections["expansions"].sequence() if "expansions" in sections else ():
             self._expansion(node)
 
@@ -90,10 +94,12 @@ class InstructionSet:
                 f"'{syntax}' must be a mnemonic and then exactly these operands: {listed}"
             )
         spelling = (PLACEHOLDER.sub("$", template.syntax), *(self.operands[name] for name in named))
-        if spelling in self._spellings:
-            raise entry["asm"].error(f"two instructions are both written '{syntax}'")
-        self._spellings.add(spelling)
-        self.templates.setdefault((template.pattern.op, template.pattern.types), []).append(template)
+        if earlier := self._spelled.get(spelling):
+            if earlier not in self._replaceable:
+                raise entry["asm"].error(f"two instructions are both written '{syntax}'")
+            self.templates[earlier.shape].remove(earlier)
+        self._spelled[spelling] = template
+        self.templates.setdefault(template.shape, []).append(template)
 
     def _expansion(self, node: Node) -> None:
         entry = node.fields(["pattern", "into"], ["for"])

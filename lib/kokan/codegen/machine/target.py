@@ -11,6 +11,8 @@ from kokan.ir.ops import Op
 from kokan.ir.types import F64, I64, Type
 from kokan.ir.values import Slot, Symbol, Var
 
+STACK_ALIGNMENT: Final = 16
+
 # A field of a word that is already in a register.
 EXTRACT: Final = Op("extract", properties="computes private")  # word; attr: the Field
 INSERT: Final = Op("insert", properties="computes private")  # word, value; attr: the Field
@@ -40,6 +42,7 @@ class Register(Var):
 class Area(Enum):
     """A part of the frame whose place is known only after register allocation."""
 
+    OUTGOING = "outgoing"  # at its bottom
     INCOMING = "incoming"
 
 
@@ -100,6 +103,7 @@ class Template:
         self.syntax = syntax
         self.result = result
         self.pattern = pattern
+        self.shape: Shape = pattern.op, pattern.types
         self.cost = cost
         self.latency = latency
         self.leaves = pattern.leaves()
@@ -109,6 +113,7 @@ class Template:
         operations = pattern.operations()
         self.loads = any(op.loads for op in operations)
         self.stores = pattern.op.stores
+        self.accesses_memory = self.loads or self.stores
 
 
 class Expansion(NamedTuple):
@@ -130,6 +135,8 @@ class Convention(NamedTuple):
     result: dict[RegisterClass, Register]
     callee_address: Register
     callee_saved: frozenset[Register]
+    link: Register | None = None  # where a call leaves the return address
+    pushed_bytes: int = 0  # or how far it lowers the stack pointer to store it
 
 
 Shape: TypeAlias = tuple[Op, tuple[Type, ...]]

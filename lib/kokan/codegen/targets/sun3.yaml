@@ -16,6 +16,7 @@ convention:
   result: {data: d0, address: a0, float: fp0}
   callee-address: a1
   callee-saved: [d2..d7, a2..a5, fp4..fp7]
+  return-address: stack
 
 operands:
   d a index: data

@@ -15,6 +15,7 @@ convention:
   result: {general: r0, float: f0}
   callee-address: r6
   callee-saved: [r9..r14, f10..f15]
+  return-address: stack
 
 operands:
   d a b c base index: general

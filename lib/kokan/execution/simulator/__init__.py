@@ -14,7 +14,7 @@ from kokan.runtime.threads import stop_at_threads
 from kokan.support.files import Source
 from kokan.support.host import require_supported_host
 
-COUNTS: Final = ("instructions", "cycles", "loads", "stores", "moves", "spills")
+COUNTS: Final = ("instructions", "cycles", "loads", "stores", "moves", "spills", "saves")
 
 
 def simulate(

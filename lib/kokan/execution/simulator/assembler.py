@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from kokan.codegen.code import Purpose
 from kokan.codegen.machine.description import limit_registers, load_target, pin
 from kokan.codegen.machine.target import Register, Target
 from kokan.execution.simulator.instructions import Decoder, Undecodable
@@ -22,7 +23,7 @@ from kokan.support.formats import Format, with_hint
 
 _CODE = re.compile(r'(?:[^;"]|"[^"]*"?)*')
 _LABEL = re.compile(r"([\w.$]+):")
-_SETTINGS = (".target", ".limit", ".pin")
+_SETTINGS = (".target", ".return", ".limit", ".pin")
 # Data and headings are written as in the IR, so the IR's parser reads them.
 _DECLARATIONS = {".data": "", ".extern": "declare", ".function": "declare"}
 
@@ -30,7 +31,7 @@ _DECLARATIONS = {".data": "", ".extern": "declare", ".function": "declare"}
 class Statement(NamedTuple):
     instr: Instr
     text: str
-    spill: bool
+    purpose: Purpose | None
 
 
 @dataclass
@@ -52,6 +53,15 @@ def assemble(source: Source, target: str | None = None) -> Program:
         return _Assembler(source).run(target)
     except SourceError as error:
         raise (with_hint(error, source, Format.ASSEMBLY) if error.file == source.name else error) from None
+
+
+def _check_return_address(target: Target, stated: str) -> None:
+    """Assembly that states none keeps return addresses outside the machine."""
+    convention = target.convention
+    if not (convention.link or convention.pushed_bytes):
+        raise ValueError(f"{target.name} has no place for a return address")
+    if stated != (expected := str(convention.link or "stack")):
+        raise ValueError(f"expected '.return {expected}', as the description of {target.name} says")
 
 
 class _Line(NamedTuple):
@@ -111,9 +121,13 @@ class _Assembler:
                 cursor.next_line()
                 name = os.fsdecode(cursor.string())
             target = load_target(override or name)
+            if not any(line.word == ".return" for line in others):
+                target = replace(target, convention=target.convention._replace(link=None, pushed_bytes=0))
             for line in others:
                 name, _, register = (part.strip() for part in line.rest.removeprefix("@").partition(","))
-                if line.word == ".limit" and name.isdecimal():
+                if line.word == ".return":
+                    _check_return_address(target, line.rest)
+                elif line.word == ".limit" and name.isdecimal():
                     target = limit_registers(target, int(name))
                 elif line.word != ".pin" or name not in module.globals or register not in target.registers:
                     raise ValueError("expected '.limit NUMBER' or '.pin @GLOBAL, REGISTER'")
@@ -149,10 +163,11 @@ class _Assembler:
                 if line.word in (".chars", ".virtual"):
                     self._directive(line, routine.function, decoder)
                 elif text and line.word not in (*_SETTINGS, *_DECLARATIONS):
-                    plain = " ".join(text.removesuffix("!spill").split())
+                    purpose = next((own for own in Purpose if text.endswith(f"!{own.value}")), None)
+                    plain = " ".join((text.rpartition("!")[0] if purpose else text).split())
                     instr = decoder.decode(plain)
                     instr.position = line.position
-                    routine.body.append(Statement(instr, plain, text.endswith("!spill")))
+                    routine.body.append(Statement(instr, plain, purpose))
             except Undecodable as fault:
                 raise self._error(line, str(fault)) from None
         last = routine.body[-1] if routine.body else None

@@ -4,16 +4,25 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import Final
 
 from kokan.analysis.control.second_returns import may_return_twice
 from kokan.codegen.code import CallSite, Encoding, encoding_of, site_of, template_of
 from kokan.codegen.machine.patterns import operand_types, result_type
-from kokan.codegen.machine.target import EXTRACT, INSERT, Immediate, Leaf, Operand, Pattern, Register
-from kokan.codegen.preparation import STACK_ALIGNMENT
-from kokan.codegen.scheduling import issue_cycles
+from kokan.codegen.machine.target import (
+    EXTRACT,
+    INSERT,
+    STACK_ALIGNMENT,
+    Immediate,
+    Leaf,
+    Operand,
+    Pattern,
+    Register,
+)
 from kokan.execution.meter import Meter
 from kokan.execution.simulator.assembler import Program, Routine, Statement
 from kokan.execution.simulator.machine_state import STACK_MARGIN, MachineState, Registers
+from kokan.execution.simulator.timing import Clock, counts_of, stretches_of
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.functions import Function, takes_c_arguments
@@ -25,6 +34,9 @@ from kokan.runtime.linking import Runtime
 from kokan.runtime.lowering import trap_if
 from kokan.transforms.memory.lower_fields import extract, insert
 from kokan.transforms.utils.cfg_edit import zero_unassigned_variables
+
+# The host's own calls and returns do the work, so any one number can stand for every return address.
+_RETURN_ADDRESS: Final = const(I64, 0x0DD_BA11)
 
 
 def lift(program: Program, runtime: Runtime, meter: Meter | None, trace: bool) -> None:
@@ -97,50 +109,68 @@ class _Lifter:
         build, function = self.build, self.function
         function.block_names.taken.update(item.name for item in self.routine.body if isinstance(item, Block))
         build.enter(function.new_block("start"))
-        stretch: list[Statement] = []
-        for item in self.routine.body:
+        self._receive_return_address()
+        stretches = stretches_of(self.routine)
+        clock = Clock(stretches, self.target, build) if self.meter else None
+        for number, (label, statements) in enumerate(stretches):
             ended = bool(build.instrs) and build.instrs[-1].op.terminates
-            if isinstance(item, Block):
-                if not ended:
-                    self._stretch(stretch)
-                    build.jump(item)
-                build.enter(item)
-                continue
-            if ended:
-                build.enter(function.new_block("dead"))
-            stretch.append(item)
-            if item.instr.op.terminates or item.instr.op is ops.CALL:
-                self._stretch(stretch)
+            if label is not None and not ended:
+                build.jump(label)
+            if label is not None or ended:
+                build.enter(label or function.new_block("dead"))
+            if clock:
+                self._count(statements, clock, number)
+            build.hint = "t"
+            for statement in statements:
+                build.position = statement.instr.position
+                self._statement(statement)
+            self.registers.flush()
         zero_unassigned_variables(function)
 
-    def _stretch(self, statements: list[Statement]) -> None:
-        """Straight-line code, which ends at a label or with a transfer of control. Empties the list."""
-        if self.meter and statements:
-            cost = self._cost(statements)
-            self.meter.tick(self.build, self.routine.function.name, cost, cost["instructions"])
-        self.build.hint = "t"
-        for statement in statements:
-            self.build.position = statement.instr.position
-            self._statement(statement)
-        self.registers.flush()
-        statements.clear()
+    def _count(self, statements: list[Statement], clock: Clock, number: int) -> None:
+        assert self.meter is not None
+        name = self.routine.function.name
+        if statements:
+            cost = counts_of(statements, self.target)
+            cost["cycles"] = clock.least_cycles(number)
+            self.meter.tick(self.build, name, cost, cost["instructions"])
+        if stalls := clock.advance(number):
+            self.meter.charge(self.build, name, Counter(cycles=1), stalls)
 
-    def _cost(self, statements: list[Statement]) -> Counter[str]:
-        controls = {ops.CALL: self.target.call, ops.RET: self.target.ret, ops.JUMP: self.target.jump}
-        cost = Counter(
-            cycles=issue_cycles([s.instr for s in statements if isinstance(s.instr.attr, Encoding)])
+    def _receive_return_address(self) -> None:
+        """The call's part, done here once rather than at each call."""
+        convention, registers, stack_pointer = (
+            self.target.convention,
+            self.registers,
+            self.target.stack_pointer,
         )
-        for instr, _, spill in statements:
-            cost["instructions"] += instr.op is not ops.COPY
-            if isinstance(instr.attr, Encoding):
-                template = template_of(instr)
-                cost["loads"] += template.loads
-                cost["stores"] += template.stores
-                cost["moves"] += template.pattern.op is ops.COPY and bool(template.sources)
-                cost["spills"] += spill
-            elif instr.op in controls:
-                cost["cycles"] += controls[instr.op].cost
-        return cost
+        if convention.link:
+            registers.write(convention.link, _RETURN_ADDRESS)
+        elif convention.pushed_bytes:
+            top = registers.on_stack(-convention.pushed_bytes)
+            registers.write(stack_pointer, top)
+            self._check_stack(next(item for item in self.routine.body if isinstance(item, Statement)).instr)
+            self.build.do(ops.STORE, top, _RETURN_ADDRESS)
+
+    def _check_return_address(self, ret: Instr) -> None:
+        convention, registers, build = self.target.convention, self.registers, self.build
+        if convention.link:
+            address = registers.read(convention.link, I64)
+            registers.write(convention.link, const(I64, 0))  # the caller's own is gone
+        elif convention.pushed_bytes:
+            top = registers.on_stack(0)
+            address = build.value(ops.LOAD, I64, top)
+            build.do(ops.STORE, top, const(I64, 0))
+            registers.write(self.target.stack_pointer, build.offset(top, convention.pushed_bytes))
+        else:
+            return
+        lost = build.binary(ops.NE, address, _RETURN_ADDRESS)
+        trap_if(self.runtime, build, lost, ret, "the return address is lost")
+
+    def _check_stack(self, at: Instr) -> None:
+        build, top = self.build, self.registers.read(self.target.stack_pointer, PTR)
+        overflows = build.binary(ops.ULT, top, build.offset(self.state.stack, STACK_MARGIN))
+        trap_if(self.runtime, build, overflows, at, "stack overflow")
 
     def _statement(self, statement: Statement) -> None:
         instr, build, registers = statement.instr, self.build, self.registers
@@ -154,13 +184,12 @@ class _Lifter:
         if instr.dest is not None and value is not None:
             registers.write(instr.dest, value)
             if instr.dest is self.target.stack_pointer and self._grows_stack(instr):
-                overflows = build.binary(
-                    ops.ULT, registers.read(instr.dest, PTR), build.offset(self.state.stack, STACK_MARGIN)
-                )
-                trap_if(self.runtime, build, overflows, instr, "stack overflow")
+                self._check_stack(instr)
         elif instr.op is ops.CALL:
             self._call(instr, site_of(instr))
         elif instr.op.terminates:
+            if instr.op is ops.RET:
+                self._check_return_address(instr)
             registers.flush()
             if value is None:
                 build.do(instr.op, to=tuple(instr.blocks))

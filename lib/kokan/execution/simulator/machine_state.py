@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from kokan.codegen.machine.target import Register
-from kokan.codegen.preparation import STACK_ALIGNMENT
+from kokan.codegen.machine.target import STACK_ALIGNMENT, Register
 from kokan.execution.simulator.assembler import Program
 from kokan.ir import ops
 from kokan.ir.builder import Builder
@@ -30,6 +29,7 @@ class MachineState:
         self.stack = Global(fresh("sim.stack"), Array(size, I8), align=STACK_ALIGNMENT, internal=True)
         self.cells = {r: Global(fresh(f"sim.{r}"), PTR, internal=True) for r in target.registers.values()}
         self.caller_saved = [register for register in self.cells if register in target.caller_saved]
+        self.caller_saved += [target.convention.link] if target.convention.link else []
         kept = (target.convention.callee_saved | {target.stack_pointer}) - set(target.pinned.values())
         self.callee_saved = [register for register in self.cells if register in kept]
         self.has_signal_handlers = may_handle_signals(program.module)

@@ -8,8 +8,8 @@ from typing import Any
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.codegen.assembly_writer import format_line
 from kokan.codegen.code import registers_of
-from kokan.codegen.frames import Line, Section
 from kokan.codegen.machine.target import Register, Target
+from kokan.codegen.sections import Line, Section
 from kokan.ir import ops
 from kokan.ir.values import Value, Var
 from kokan.support.bits import bit_set, members
