@@ -7,9 +7,10 @@ operands is one that is never allocated: the stack pointer, or a pinned global.
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Final
+from typing import Final, NamedTuple
 
 from kokan.analysis.manager import Analyses
 from kokan.codegen.machine.target import Immediate, Register, RegisterClass, Target, Template
@@ -57,6 +58,16 @@ class Synced(BackEndAttribute):
     changed: tuple[Var, ...]
 
 
+class Interface(NamedTuple):
+    """What the callers of a compiled function know of it."""
+
+    clobbers: frozenset[Register]
+    # For a private function, the registers that it uses instead of the convention's. An argument whose
+    # register is not among the keys is never read, and need not be passed.
+    arguments: Mapping[Register, Register] | None = None
+    result: Register | None = None
+
+
 class Purpose(Enum):
     """Why a load or a store is there, if the program did not ask for it."""
 
@@ -96,8 +107,13 @@ class MachineFunction:
     function: Function
     analyses: Analyses
     target: Target
+    disabled: Collection[str] = ()  # the techniques to leave out
+    is_private: bool = False  # every caller is known, and will be compiled after it
     arrives_in: dict[Value, Register] = field(default_factory=dict)
     outgoing_bytes: int = 0
     class_of: dict[Value, RegisterClass] = field(default_factory=dict)
     globals: dict[Value, Global] = field(default_factory=dict)
     recipes: dict[Value, Instr] = field(default_factory=dict)  # one instruction that makes it afresh
+
+    def uses(self, technique: str) -> bool:
+        return technique not in self.disabled

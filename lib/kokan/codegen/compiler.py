@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
 from kokan.codegen.assembly_writer import format_machine_function, write_assembly
-from kokan.codegen.code import MachineFunction
+from kokan.codegen.code import Interface, MachineFunction
 from kokan.codegen.constraints import meet_constraints
 from kokan.codegen.frames import Frame
 from kokan.codegen.global_registers import GlobalVariables, ScalarGlobals, use_globals_directly
 from kokan.codegen.machine.description import pin
-from kokan.codegen.machine.target import Register, Target
+from kokan.codegen.machine.target import Target
 from kokan.codegen.options import ALLOCATORS, TECHNIQUES, Options
 from kokan.codegen.packed_words import keep_words_in_registers
 from kokan.codegen.preparation import (
@@ -36,13 +36,14 @@ from kokan.codegen.regalloc.ports import carry_out
 from kokan.codegen.regalloc.unlimited import UnlimitedPlan
 from kokan.codegen.scheduling import schedule
 from kokan.codegen.sections import Section
-from kokan.codegen.selection.selector import Clobbered, select_instructions
+from kokan.codegen.selection.selector import Interfaces, select_instructions
 from kokan.ir import ops
 from kokan.ir.clone import clone_module
 from kokan.ir.functions import Function
 from kokan.ir.module import Module
+from kokan.ir.signatures import Signature
 from kokan.ir.types import INT_TYPES
-from kokan.ir.values import Trait
+from kokan.ir.values import Trait, Value
 from kokan.runtime.atomics import lower_atomics
 from kokan.runtime.linking import Runtime, referenced_symbols
 from kokan.runtime.lowering import lower_to_helpers
@@ -50,7 +51,7 @@ from kokan.runtime.second_returns import protect_second_returns
 from kokan.runtime.variadic import pass_lists_to_variadics
 from kokan.runtime.whole_program import settle_symbols
 from kokan.support.errors import KokanError, UsageError, did_you_mean
-from kokan.support.graphs import strong_components
+from kokan.support.graphs import depth_first
 from kokan.support.terminal import progress
 from kokan.transforms.declare import Context
 from kokan.transforms.form.copyprop import propagate_copies
@@ -64,6 +65,7 @@ class Compiled(NamedTuple):
     module: Module
     target: Target
     functions: dict[Function, list[Section]]
+    interfaces: Interfaces
 
     def __str__(self) -> str:
         texts = {
@@ -74,7 +76,7 @@ class Compiled(NamedTuple):
 
 def compile_module(module: Module, target: Target, options: Options) -> Compiled:
     compiler = Compiler(clone_module(module), target, options)
-    return Compiled(compiler.module, compiler.target, dict(compiler.compile_in_order()))
+    return Compiled(compiler.module, compiler.target, dict(compiler.compile_in_order()), compiler.interfaces)
 
 
 class Compiler:
@@ -86,6 +88,7 @@ class Compiler:
         self.allocator_of = _chosen_allocators(module, options.allocator_for)
         _lower_module(module)
         self.analyses = ModuleAnalyses(module)
+        self.interfaces: dict[Function, Interface] = {}
         self.scalars = ScalarGlobals(module)
         self.target = _with_pins(target, module, self.scalars, options.pins)
         if self._uses("packed-words"):
@@ -96,44 +99,42 @@ class Compiler:
             for function in module.definitions()
         }
         # Callees come first. A caller then knows which registers they change, and may keep values in others.
-        components = strong_components(self.callees, self.callees)
-        self.order = [function for component in components for function in component]
-        self.recursive = {f for own in components for f in own if len(own) > 1 or f in self.callees[f]}
+        start = Function("", Signature(None, ()))
+        self.order = depth_first(start, {start: list(reversed(self.callees)), **self.callees})[1][:-1]
+        self.private = self._private_functions() if self._uses("private-conventions") else set()
+
+    def _private_functions(self) -> set[Function]:
+        """Those whose callers are all known, and are all compiled after them."""
+        private: set[Function] = set()
+        called_early: set[Value] = set(self.scalars.address_taken)
+        for function in self.order:
+            called_early.update(self.callees[function])
+            if function.internal and function.name != "main" and function not in called_early:
+                private.add(function)
+        return private
 
     def compile_in_order(self) -> Iterator[tuple[Function, list[Section]]]:
-        clobbers: dict[Function, frozenset[Register]] = {}
         for function in progress(self.order, "function", self.options.show_progress):
-            sections, clobbers[function] = self.compile(function, clobbers)
+            sections, self.interfaces[function] = self.compile(function, self.interfaces)
             yield function, sections
 
-    def compile(self, function: Function, clobbers: Clobbered) -> tuple[list[Section], frozenset[Register]]:
-        """Gives its code, and the registers that a call of it changes."""
-        code = MachineFunction(function, self.analyses.of(function), self.target)
-        select(
-            code,
-            self.scalars,
-            clobbers,
-            cache_globals=self._uses("globals"),
-            classes_by_use=self._uses("classes-by-use"),
-        )
+    def compile(self, function: Function, known: Interfaces) -> tuple[list[Section], Interface]:
+        analyses, disabled = self.analyses.of(function), self.options.disabled
+        code = MachineFunction(function, analyses, self.target, disabled, function in self.private)
+        select(code, self.scalars, known)
         checker = Checker(code) if self.options.check else None
         allocation = allocate(code, self.allocator_of.get(function, self.allocator), self.options)
         if checker:
             checker.check(allocation)
-        frame = Frame(code, allocation, keeps_convention=not self._has_own_convention(function))
-        sections = frame.sections(shrink_wrap=self._uses("shrink-wrapping"))
+        frame = Frame(code, allocation)
+        sections = frame.sections()
         for section in sections if self._uses("scheduling") else ():
             section.lines[:] = schedule(section.lines)
         code.analyses.invalidate(Changed.CFG)  # only to free the memory
-        return sections, frame.clobbers
+        return sections, frame.interface
 
     def _uses(self, technique: str) -> bool:
         return technique not in self.options.disabled
-
-    def _has_own_convention(self, function: Function) -> bool:
-        """Only if every caller is known, and is compiled after it."""
-        private = function.internal and function.name != "main" and function not in self.scalars.address_taken
-        return private and function not in self.recursive and self._uses("private-conventions")
 
 
 def _known_allocator(name: str) -> str:
@@ -185,14 +186,7 @@ def _prepare(analyses: Analyses, stack: DynamicStack) -> None:
     realign_slots(function)
 
 
-def select(
-    code: MachineFunction,
-    scalars: ScalarGlobals,
-    clobbers: Clobbered,
-    *,
-    cache_globals: bool,
-    classes_by_use: bool,
-) -> None:
+def select(code: MachineFunction, scalars: ScalarGlobals, known: Interfaces) -> None:
     """From prepared IR to machine code in normal form."""
     shapes = [(op, (type,)) for op in (ops.LOAD_FIELD, ops.STORE_FIELD) for type in INT_TYPES.values()]
     if not all(shape in code.target.templates for shape in shapes):
@@ -200,11 +194,11 @@ def select(
     propagate_copies(code.function)
     give_phis_variables(code.analyses)
     lay_out(code.analyses)
-    select_instructions(code, GlobalVariables(code, scalars, cache_globals), clobbers)
+    select_instructions(code, GlobalVariables(code, scalars, code.uses("globals")), known)
     use_globals_directly(code)
     code.analyses.invalidate(Changed.INSTRUCTIONS)
     destruct_ssa(code.function, Context(code.analyses))
-    meet_constraints(code, by_use=classes_by_use)
+    meet_constraints(code, by_use=code.uses("classes-by-use"))
 
 
 def allocate(code: MachineFunction, allocator: str, options: Options) -> Allocation:

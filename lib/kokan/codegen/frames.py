@@ -11,7 +11,15 @@ from typing import Final
 
 from kokan.analysis.control.cfg import Cfg, Edge
 from kokan.analysis.control.frequency import Frequencies
-from kokan.codegen.code import Encoding, MachineFunction, Purpose, encoding_of, site_of, template_of
+from kokan.codegen.code import (
+    Encoding,
+    Interface,
+    MachineFunction,
+    Purpose,
+    encoding_of,
+    site_of,
+    template_of,
+)
 from kokan.codegen.machine.target import STACK_ALIGNMENT, Area, Immediate, Register
 from kokan.codegen.regalloc.plan import Allocation, Move, Placed, Step
 from kokan.codegen.sections import Line, Section, join_sections, needs_detour
@@ -28,8 +36,8 @@ _FRAME: Final = 1  # its bit among the things to save, which the registers' foll
 
 
 class Frame:
-    def __init__(self, code: MachineFunction, allocation: Allocation, keeps_convention: bool) -> None:
-        """Unless it `keeps_convention`, the function saves only its return address."""
+    def __init__(self, code: MachineFunction, allocation: Allocation) -> None:
+        """A private function saves only its return address: its callers know what it changes."""
         self.code, self.allocation, self.cfg = code, allocation, code.analyses.get(Cfg)
         self.frame_code = FrameCode(code.target)
         steps: list[Step] = [*chain(*allocation.blocks.values(), *allocation.edges.values())]
@@ -39,9 +47,12 @@ class Frame:
         calls = [step.instr for step in steps if isinstance(step, Placed) and step.instr.op is ops.CALL]
         changed = set(written).union(*{site_of(call).clobbers for call in calls})
         self.saved = [
-            r for r in allocatable if r in changed and r in convention.callee_saved and keeps_convention
+            r for r in allocatable if r in changed and r in convention.callee_saved and not code.is_private
         ]
-        self.clobbers = frozenset(r for r in allocatable if r in changed and r not in self.saved)
+        self.interface = Interface(frozenset(r for r in allocatable if r in changed and r not in self.saved))
+        if code.is_private:
+            arguments = {r: allocation.arguments.get(r, r) for r in code.arrives_in.values()}
+            self.interface = Interface(self.interface.clobbers, arguments, allocation.result)
         self.saved += [convention.link] if convention.link and calls else []
 
         self._moves: dict[Move, Line] = {}
@@ -60,7 +71,7 @@ class Frame:
         self.offset[owner] = self.size + -self.size % align
         self.size = self.offset[owner] + size
 
-    def sections(self, *, shrink_wrap: bool) -> list[Section]:
+    def sections(self) -> list[Section]:
         function, allocation = self.code.function, self.allocation
         blocks = {
             b: Section(b, self._lines(own), allocation.notes.get(b, []))
@@ -68,7 +79,7 @@ class Frame:
         }
         edges = {edge: self._lines(moves) for edge, moves in allocation.edges.items()}
         if self.size:
-            regions = self._regions(blocks, edges, shrink_wrap)
+            regions = self._regions(blocks, edges)
             saves = [self._adjust(-self.size), *map(self._save, self.saved)]
             restores = [self._adjust(self.size), *map(self._restore, self.saved)]
 
@@ -88,14 +99,15 @@ class Frame:
                     section.lines[-1:-1] = epilogue(regions.inside[block])
         return join_sections(function, self.cfg, blocks, edges)
 
-    def _regions(
-        self, blocks: dict[Block, Section], edges: dict[Edge, list[Line]], shrink_wrap: bool
-    ) -> Regions:
+    def _regions(self, blocks: dict[Block, Section], edges: dict[Edge, list[Line]]) -> Regions:
         everything = (2 << len(self.saved)) - 1
         whole = whole_function(self.cfg, everything)
         bit: dict[Value | None, int] = {r: 2 << number | _FRAME for number, r in enumerate(self.saved)}
         bit[self.code.target.stack_pointer] = _FRAME
-        if not shrink_wrap or self._used_by(blocks[self.cfg.entry].lines, bit) == everything:
+        if (
+            not self.code.uses("shrink-wrapping")
+            or self._used_by(blocks[self.cfg.entry].lines, bit) == everything
+        ):
             return whole
         uses = Uses(
             {block: self._used_by(section.lines, bit) for block, section in blocks.items()},

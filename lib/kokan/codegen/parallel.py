@@ -1,15 +1,17 @@
 """Compiles a module's functions on several processes, with the result that one would give.
 
 A function waits for those of its callees that one process would have compiled before it, since it must
-know which registers they change. It is told of those and of no others.
+know their interfaces. It is told of those and of no others.
 """
 
 from __future__ import annotations
 
 from heapq import heapify, heappop, heappush
 from multiprocessing.connection import Connection, wait
+from typing import NamedTuple
 
 from kokan.codegen.assembly_writer import format_machine_function, write_assembly
+from kokan.codegen.code import Interface
 from kokan.codegen.compiler import Compiler
 from kokan.codegen.machine.target import Target
 from kokan.codegen.options import Options
@@ -41,11 +43,11 @@ def _compile_in_parallel(compiler: Compiler, processes: int) -> dict[Function, s
                 while idle and schedule.ready:
                     connection = idle.pop()
                     busy[connection] = number = schedule.take()
-                    connection.send((number, schedule.clobbers_of_callees(number)))
+                    connection.send((number, schedule.interfaces_of_callees(number)))
                 connection = next(own for own in wait(list(busy)) if isinstance(own, Connection))
                 number = busy.pop(connection)
-                texts[compiler.order[number]], clobbers = connection.recv()
-                schedule.finish(number, clobbers)
+                texts[compiler.order[number]], interface = connection.recv()
+                schedule.finish(number, interface)
                 idle.append(connection)
     except WorkerFailed:
         return None
@@ -57,13 +59,29 @@ def _serve(compiler: Compiler, connection: Connection) -> None:
     order, target = compiler.order, compiler.target
     while True:
         number, callees = connection.recv()
-        known = {
-            order[n]: frozenset(map(target.registers.__getitem__, names)) for n, names in callees.items()
-        }
-        sections, clobbers = compiler.compile(order[number], known)
-        connection.send(
-            (format_machine_function(order[number], sections, target), [r.name for r in clobbers])
-        )
+        known = {order[n]: _by_register(names, target) for n, names in callees.items()}
+        sections, interface = compiler.compile(order[number], known)
+        connection.send((format_machine_function(order[number], sections, target), _by_name(interface)))
+
+
+class _Names(NamedTuple):
+    """An Interface on its way between processes."""
+
+    clobbers: list[str]
+    arguments: dict[str, str] | None
+    result: str | None
+
+
+def _by_name(interface: Interface) -> _Names:
+    clobbers, arguments, result = interface
+    named = None if arguments is None else {old.name: new.name for old, new in arguments.items()}
+    return _Names([register.name for register in clobbers], named, result.name if result else None)
+
+
+def _by_register(names: _Names, target: Target) -> Interface:
+    registers, (clobbers, arguments, result) = target.registers, names
+    moved = None if arguments is None else {registers[old]: registers[new] for old, new in arguments.items()}
+    return Interface(frozenset(registers[name] for name in clobbers), moved, registers.get(result or ""))
 
 
 class _Schedule:
@@ -79,18 +97,18 @@ class _Schedule:
             self._chain[number] = after + sum(len(block.instrs) for block in function.blocks)
             for needed in self._needs[number]:
                 self._needed_by[needed].append(number)
-        self._clobbers: dict[int, list[str]] = {}
+        self._interfaces: dict[int, _Names] = {}
         self.ready = [(-self._chain[n], n) for n, missing in enumerate(self._missing) if not missing]
         heapify(self.ready)
 
     def take(self) -> int:
         return heappop(self.ready)[1]
 
-    def clobbers_of_callees(self, number: int) -> dict[int, list[str]]:
-        return {callee: self._clobbers[callee] for callee in self._needs[number]}
+    def interfaces_of_callees(self, number: int) -> dict[int, _Names]:
+        return {callee: self._interfaces[callee] for callee in self._needs[number]}
 
-    def finish(self, number: int, clobbers: list[str]) -> None:
-        self._clobbers[number] = clobbers
+    def finish(self, number: int, interface: _Names) -> None:
+        self._interfaces[number] = interface
         for caller in self._needed_by[number]:
             self._missing[caller] -= 1
             if not self._missing[caller]:

@@ -38,8 +38,8 @@ class Checker:
     def __init__(self, code: MachineFunction) -> None:
         self.code, self.cfg = code, code.analyses.get(Cfg)
         self.original = {b: [_Original(i, i.dest, list(i.args)) for i in b.instrs] for b in self.cfg.order}
-        self.at_start: _Places = {v: frozenset([r]) for v, r in code.arrives_in.items()}
-        self.at_start.update({variable: frozenset([variable]) for variable in code.globals})
+        self.arrives_in = dict(code.arrives_in)
+        self.result: Register | None = None
         liveness = code.analyses.get(Liveness)
         self.live_in = {block: liveness.decode(live) for block, live in liveness.live_in.items()}
         self.places: _Places = {}
@@ -48,7 +48,12 @@ class Checker:
     def check(self, allocation: Allocation) -> None:
         """Knowledge only shrinks from round to round, so a fault that shows early is a real one."""
         cfg = self.cfg
-        at_entry = {cfg.entry: self.at_start}
+        moved = allocation.arguments
+        arriving = {v: frozenset[Value]([moved.get(r, r)]) for v, r in self.arrives_in.items()}
+        at_entry = {cfg.entry: arriving | {v: frozenset([v]) for v in self.code.globals}}
+        self.result = allocation.result
+        if len({*arriving.values()}) < len(arriving):
+            raise self._fail(cfg.entry, "two parameters arrive in one register")
         stale = {cfg.entry}
         while stale:
             for block in cfg.order:
@@ -61,7 +66,6 @@ class Checker:
                         self._load(at_exit)
                         for move in allocation.edges.get((block, target), ()):
                             self._move(move, block)
-                        arriving: dict[Value, frozenset[Value]]
                         arriving = {v: self.places.get(v, frozenset()) for v in self.live_in[target]}
                         if target in at_entry:
                             arriving = {v: own & at_entry[target][v] for v, own in arriving.items()}
@@ -157,7 +161,7 @@ class Checker:
         elif instr.op is ops.CALL:
             fits = (tuple(given), step.dest) == (site_of(instr).registers, site_of(instr).result)
         else:
-            fits = tuple(given) == registers_of(instr)
+            fits = given == [self.result or register for register in registers_of(instr)]
         if not fits:
             raise self._fail(block, f"the registers {given} do not suit their instruction")
 

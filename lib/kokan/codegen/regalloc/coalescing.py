@@ -32,7 +32,7 @@ def coalesce(code: MachineFunction) -> None:
     copies = candidate_copies(code)
     spans = Lifetimes(code).spans if copies else {}
     merged: UnionFind[Value] = UnionFind()
-    occupied: dict[Value, Occupancy] = {}
+    occupied: dict[Value, Occupancy[Value]] = {}
     for pair in copies:
         for variable in pair:
             if merged.find(variable) not in occupied:

@@ -164,7 +164,11 @@ class Lifetimes:
     @cached_property
     def _calls(self) -> tuple[list[int], dict[Register, list[float]]]:
         calls = [
-            (self.start[block] + 2 * index + 2, self.frequency[block], site_of(instr).clobbers)
+            (
+                self.start[block] + 2 * index + 2,
+                self.frequency[block],
+                site_of(instr).clobbers.union(site_of(instr).registers),
+            )
             for block in self.order
             for index, instr in enumerate(block.instrs)
             if instr.op is ops.CALL

@@ -152,11 +152,15 @@ class RegisterManager:
         assert isinstance(site, CallSite)
         if instr.dest is not None and instr.dest not in instr.args:
             file.drop(instr.dest)
-        for register in [register for register in file.held if register in site.clobbers]:
+        passed = dict(zip(site.registers, instr.args, strict=True))
+        displaced = [register for register, v in passed.items() if file.at.get(v) is not register]
+        unsafe = site.clobbers.union(displaced)
+        sources = {register: file.at.get(v, v) for register, v in passed.items()}  # sheltering keeps them
+        for register in [register for register in file.held if register in unsafe]:
             if survivors := [v for v in file.held[register] if v not in dying and v is not instr.dest]:
-                self._shelter(survivors, register, site.clobbers)
-        self._arrange(dict(zip(site.registers, instr.args, strict=True)))
-        for variable in [v for v, register in file.at.items() if register in site.clobbers or v in dying]:
+                self._shelter(survivors, register, unsafe)
+        self.output += self._in_parallel(sources, file)
+        for variable in [v for v, register in file.at.items() if register in unsafe or v in dying]:
             file.drop(variable)
         self.output.append(Placed(instr, site.result, site.registers))
         if instr.dest is not None and instr.dest not in dying and site.result is not None:
@@ -197,15 +201,21 @@ class RegisterManager:
         self.output += self.moves_into(wanted, self.file)
 
     def moves_into(self, wanted: Mapping[Register, Value], file: RegisterFile) -> list[Move]:
+        return self._in_parallel({register: file.at.get(v, v) for register, v in wanted.items()}, file)
+
+    def _in_parallel(self, wanted: Mapping[Register, Value], file: RegisterFile) -> list[Move]:
         def spare(blocked: Register) -> Value:
             for register in self.preference[blocked.kind]:
-                if register in self.paid_for and register not in file.held and register not in wanted:
+                is_free = (
+                    register not in file.held and register not in wanted and register not in wanted.values()
+                )
+                if is_free and register in self.paid_for:
                     return register
             if blocked.kind not in self._spare:
                 self._spare[blocked.kind] = self.code.function.new_var("spare", blocked.type)
             return self._spare[blocked.kind]
 
-        return sequence({register: file.at.get(v, v) for register, v in wanted.items()}, spare)
+        return sequence(wanted, spare)
 
     def store(self, variable: Value) -> None:
         if variable in self.file.dirty:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
+from typing import Generic, TypeVar
 
 from kokan.codegen.regalloc.lifetimes import Span
-from kokan.ir.values import Value
+
+Owner = TypeVar("Owner")
 
 
-class Occupancy:
+class Occupancy(Generic[Owner]):
     """Spans that do not overlap, in order, each with its owner."""
 
     __slots__ = ("ends", "owners", "starts")
@@ -17,9 +19,9 @@ class Occupancy:
     def __init__(self) -> None:
         self.starts: list[int] = []
         self.ends: list[int] = []
-        self.owners: list[Value] = []
+        self.owners: list[Owner] = []
 
-    def add(self, owner: Value, spans: Iterable[Span]) -> None:
+    def add(self, owner: Owner, spans: Iterable[Span]) -> None:
         for start, end in spans:
             at = bisect_left(self.starts, start)
             self.starts.insert(at, start)
@@ -32,7 +34,7 @@ class Occupancy:
             at = bisect_left(self.starts, start)
             del self.starts[at], self.ends[at], self.owners[at]
 
-    def overlapping(self, spans: Iterable[Span]) -> Iterator[Value]:
+    def overlapping(self, spans: Iterable[Span]) -> Iterator[Owner]:
         starts = self.starts
         for start, end in spans:
             at = bisect_right(self.ends, start)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
 
 from kokan.analysis.control.cfg import Edge
@@ -36,6 +37,9 @@ class Allocation(NamedTuple):
     blocks: dict[Block, list[Step]]
     edges: dict[Edge, list[Move]]
     notes: Mapping[Block, list[str]]
+    # For a private function: where it would rather have a parameter, by the convention's register.
+    arguments: Mapping[Register, Register] = MappingProxyType({})
+    result: Register | None = None
 
 
 class Plan:
@@ -44,7 +48,7 @@ class Plan:
     def __init__(self, lifetimes: Lifetimes) -> None:
         self.lifetimes = lifetimes
         self.code, self.cfg = lifetimes.code, lifetimes.cfg
-        self.occupancy: dict[Register, Occupancy] = {}
+        self.occupancy: dict[Register, Occupancy[Value]] = {}
         self.notes: dict[Block, list[str]] = {}
 
     def fixed_in(self, block: Block) -> Mapping[Value, Register]:

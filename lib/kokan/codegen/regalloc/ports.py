@@ -11,9 +11,12 @@ from kokan.analysis.control.cfg import Edge
 from kokan.analysis.control.loops import Loop, Loops
 from kokan.codegen.code import SYNC, site_of
 from kokan.codegen.machine.target import Register
+from kokan.codegen.regalloc.allocated_code import AllocatedCode
 from kokan.codegen.regalloc.manager import RegisterManager
 from kokan.codegen.regalloc.plan import Allocation, Move, Plan
+from kokan.codegen.regalloc.recolouring import recolour
 from kokan.codegen.regalloc.registers import RegisterFile
+from kokan.codegen.regalloc.unlimited import UnlimitedPlan
 from kokan.ir import ops
 from kokan.ir.instructions import Block
 from kokan.ir.values import Value
@@ -21,6 +24,13 @@ from kokan.ir.values import Value
 
 def carry_out(plan: Plan) -> Allocation:
     allocation = _Walker(plan).run()
+    if not isinstance(plan, UnlimitedPlan) and type(plan).__name__ != "_DryRun":
+        code = AllocatedCode(plan.code, allocation)
+        if "dead" not in plan.code.disabled:
+            code.remove_dead_moves()
+        if "recolouring" not in plan.code.disabled:
+            recolour(code)
+        allocation = code.as_allocation()
     plan.finish(allocation)
     return allocation
 
@@ -36,7 +46,7 @@ class _LoopEffects:
             if instr.op is SYNC:
                 self.synchronised.update(instr.args)
             elif instr.op is ops.CALL:
-                self.clobbered.update(site_of(instr).clobbers)
+                self.clobbered.update(site_of(instr).clobbers, site_of(instr).registers)
 
 
 class _Walker:

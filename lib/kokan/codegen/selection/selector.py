@@ -9,7 +9,7 @@ from typing import TypeAlias
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
-from kokan.codegen.code import SYNC, CallSite, MachineFunction, Returned, Synced
+from kokan.codegen.code import SYNC, CallSite, Interface, MachineFunction, Returned, Synced
 from kokan.codegen.global_registers import GlobalVariables
 from kokan.codegen.machine.target import Area, Immediate, Register
 from kokan.codegen.selection.covering import Coverer, Node, Tree, constant_tree
@@ -20,12 +20,12 @@ from kokan.ir.instructions import Block, Instr, copy
 from kokan.ir.types import I64
 from kokan.ir.values import Value, Var
 
-Clobbered: TypeAlias = Mapping[Function, frozenset[Register]]
+Interfaces: TypeAlias = Mapping[Function, Interface]
 
 
-def select_instructions(code: MachineFunction, in_registers: GlobalVariables, clobbers: Clobbered) -> None:
-    """`clobbers` has the registers that each function compiled so far may change."""
-    _Selector(code, in_registers, clobbers).run()
+def select_instructions(code: MachineFunction, in_registers: GlobalVariables, known: Interfaces) -> None:
+    """`known` has the functions compiled so far."""
+    _Selector(code, in_registers, known).run()
     code.analyses.invalidate(Changed.INSTRUCTIONS)
 
 
@@ -36,11 +36,11 @@ class _Selector:
         self,
         code: MachineFunction,
         in_registers: GlobalVariables,
-        clobbers: Clobbered,
+        known: Interfaces,
     ) -> None:
         self.code, self.function, self.target = code, code.function, code.target
-        self.in_registers, self.clobbers = in_registers, clobbers
-        self.caller_saved = self.target.caller_saved
+        self.in_registers, self.known = in_registers, known
+        self.unknown = Interface(self.target.caller_saved)
         self.coverer = Coverer(self.target)
         accesses = {instr for instr in self.function.instructions() if in_registers.accessed_by(instr)}
         self.wanted: set[Value] = {arg for b in self.function.blocks for phi in b.phis for arg in phi.args}
@@ -128,24 +128,27 @@ class _Selector:
     def _call(self, instr: Instr) -> None:
         target, (callee, *arguments) = self.target, instr.args
         types = tuple(argument.type for argument in arguments)
+        direct = callee if isinstance(callee, Function) else None
+        interface = self.known.get(direct, self.unknown) if direct else self.unknown
         passed: dict[Register, Value] = {}
         for argument, place in zip(arguments, target.argument_places(types), strict=True):
             if isinstance(place, Register):
-                passed[place] = argument
+                if register := place if interface.arguments is None else interface.arguments.get(place):
+                    passed[register] = argument
             else:
                 stored = self.grower.operand(argument)
                 self._emit(
                     Tree(ops.STORE, (machine_type(argument.type),), self._on_stack(Immediate(place)), stored)
                 )
                 self.code.outgoing_bytes = max(self.code.outgoing_bytes, place + 8)
-        direct = callee if isinstance(callee, Function) else None
         if direct is None:
             passed[target.convention.callee_address] = callee
         args: list[Value] = [self._register_with(value) for value in passed.values()]
         self._sync(*self.in_registers.touched_by(instr))
         result = target.result_register(instr.signature.result) if instr.signature.result else None
-        known = self.clobbers.get(callee) if isinstance(callee, Function) else None
-        changed = (self.caller_saved if known is None else known).union(passed, [result] if result else [])
+        if result and interface.result and interface.result.kind is result.kind:
+            result = interface.result
+        changed = interface.clobbers | {result} if result else interface.clobbers
         site = CallSite(direct, instr.signature, types, tuple(passed), result, changed)
         self.output.append(Instr(ops.CALL, instr.dest, args, site))
 
@@ -153,9 +156,9 @@ class _Selector:
         function, self.output = self.function, []
         places = self.target.argument_places([param.type for param in function.params])
         for param, place in zip(function.params, places, strict=True):
-            if isinstance(place, Register):
+            if param in self.wanted and isinstance(place, Register):
                 self.code.arrives_in[param] = place
-            elif param in self.wanted:
+            elif param in self.wanted and isinstance(place, int):
                 address = self._on_stack(Immediate(place, Area.INCOMING))
                 self._emit(Tree(ops.LOAD, (machine_type(param.type),), address), param)
         function.entry.instrs[:0] = self.output

@@ -33,7 +33,9 @@ def render_page(
         compiled = compile_module(module, target, Options(allocator))
         for function, sections in compiled.functions.items():
             params = module.functions[function.name].params
-            functions[function.name]["assembly"] = register_chart(sections, params, compiled.target)
+            functions[function.name]["assembly"] = register_chart(
+                sections, params, compiled.interfaces[function], compiled.target
+            )
     machine = f"{target.name}, {allocator or target.default_allocator} allocator" if target else None
     return _fill({"title": title, "machine": machine, "functions": list(functions.values())})
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.codegen.assembly_writer import format_line
-from kokan.codegen.code import registers_of
+from kokan.codegen.code import Interface
 from kokan.codegen.machine.target import Register, Target
 from kokan.codegen.sections import Line, Section
 from kokan.ir import ops
@@ -16,7 +16,9 @@ from kokan.support.bits import bit_set, members
 from kokan.support.graphs import Graph
 
 
-def register_chart(sections: list[Section], params: Sequence[Var], target: Target) -> dict[str, Any]:
+def register_chart(
+    sections: list[Section], params: Sequence[Var], interface: Interface, target: Target
+) -> dict[str, Any]:
     """A row is a label, or a line and what the registers hold after it, as pairs of column and name."""
     lines = [line for section in sections for line in section.lines]
     graph = _line_graph(sections, lines)
@@ -31,18 +33,14 @@ def register_chart(sections: list[Section], params: Sequence[Var], target: Targe
     def bits(values: Sequence[Value | None]) -> int:
         return bit_set(column[value] for value in values if value in column and value is not None)
 
-    reads = {
-        n: bits(line.instr.args or (registers_of(line.instr) if line.instr.op is ops.RET else ()))
-        for n, line in enumerate(lines)
-    }
+    reads = {n: bits(line.instr.args) for n, line in enumerate(lines)}
     writes = {n: bits([line.instr.dest]) for n, line in enumerate(lines)}
     live = solve(graph, Direction.BACKWARD, gen_kill(reads, writes)).at_exit
     places = target.argument_places([param.type for param in params])
-    at_start = {
-        column[r]: str(p)
-        for p, r in zip(params, places, strict=True)
-        if isinstance(r, Register) and r in column
-    }
+    arriving = {r: p for p, r in zip(params, places, strict=True) if isinstance(r, Register)}
+    if interface.arguments is not None:
+        arriving = {new: arriving[old] for old, new in interface.arguments.items() if old in arriving}
+    at_start = {column[register]: str(param) for register, param in arriving.items() if register in column}
     holds: dict[int, dict[int, str]] = {}
     for number in graph.order:
         sources, instr = graph.predecessors[number], lines[number].instr

@@ -1,0 +1,173 @@
+"""The webs of allocated code: each is the writes of one register that reach a common read.
+
+A web can move to another register as a whole, without any other code having to change. Points are
+numbered as in `lifetimes`: a step reads at an even one and writes at the next.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from kokan.codegen.code import Encoding, site_of, template_of
+from kokan.codegen.machine.target import Register
+from kokan.codegen.regalloc.allocated_code import AllocatedCode, Piece
+from kokan.codegen.regalloc.lifetimes import Span
+from kokan.codegen.regalloc.plan import Move, Placed, Step
+from kokan.ir import ops
+from kokan.ir.values import Value
+from kokan.support.bits import members
+
+
+class Web:
+    __slots__ = ("merged_into", "pinned", "register", "spans", "writes")
+
+    def __init__(self, register: Register) -> None:
+        self.register = register
+        self.pinned = False  # by the convention
+        self.spans: list[Span] = []
+        self.writes: list[tuple[int, Web | None]] = []  # each point, and the web that it copies there
+        self.merged_into: Web | None = None
+
+    def whole(self) -> Web:
+        """The web that it has become part of."""
+        web = self
+        while web.merged_into is not None:
+            web = web.merged_into
+        if web is not self:
+            self.merged_into = web
+        return web
+
+    def absorb(self, other: Web) -> None:
+        other.merged_into = self
+        self.pinned |= other.pinned
+        self.spans += other.spans
+        self.writes += other.writes
+
+
+class Copy(NamedTuple):
+    frequency: float
+    target: Web
+    source: Web
+
+
+def joined(spans: list[Span]) -> list[Span]:
+    """In order, with those that touch or overlap made one."""
+    spans.sort()
+    result = spans[:1]
+    for start, end in spans:
+        if start > result[-1][1]:
+            result.append((start, end))
+        elif end > result[-1][1]:
+            result[-1] = result[-1][0], end
+    return result
+
+
+class Webs:
+    def __init__(self, code: AllocatedCode) -> None:
+        self._code, self._allocatable = code, set(code.registers)
+        self._made: list[Web] = []
+        self._at_top: dict[Piece, dict[Value, Web]] = {}
+        # For each step, from the last: its operands' webs, and then its result's.
+        self._operands: dict[Piece, list[list[Web | None]]] = {}
+        self.copies: list[Copy] = []
+        self.returned: dict[Value, Web] = {}  # all the returns agree on one register
+        self.calls: list[tuple[int, frozenset[Register]]] = []  # where registers are overwritten
+        point = sum(2 * len(steps) + 2 for steps in code.steps.values())
+        for piece, steps in reversed(code.steps.items()):
+            self._scan(piece, point)
+            point -= 2 * len(steps) + 2
+        self.arriving = self._at_top[code.graph.entry]
+        for web in (*self.arriving.values(), *self.returned.values()):
+            web.whole().pinned |= not code.code.is_private
+        self.calls.reverse()
+        self.all = [web for web in self._made if web.merged_into is None]
+        for web in self.all:
+            web.spans = joined(web.spans) if len(web.spans) > 1 else web.spans
+
+    def _new(self, register: Register) -> Web:
+        self._made.append(Web(register))
+        return self._made[-1]
+
+    def _entering(self, piece: Piece) -> dict[Value, Web]:
+        """A loop's header is asked before it has been scanned."""
+        if piece not in self._at_top:
+            registers = self._code.registers
+            live = members(self._code.live_in[piece] & (1 << len(registers)) - 1)
+            self._at_top[piece] = {registers[number]: self._new(registers[number]) for number in live}
+        return self._at_top[piece]
+
+    def _scan(self, piece: Piece, end: int) -> None:
+        live: dict[Value, Web] = {}
+        for successor in self._code.graph.successors[piece]:
+            _connect(live, self._entering(successor))
+        ends = dict.fromkeys(live, end)
+        operands = self._operands[piece] = []
+        point = end
+        for step in reversed(self._code.steps[piece]):
+            point -= 2
+            operands.append(self._step(step, point, live, ends, piece))
+        for register, web in live.items():
+            spans = web.whole().spans
+            if spans and spans[-1][0] == ends[register]:
+                spans[-1] = point - 2, spans[-1][1]
+            else:
+                spans.append((point - 2, ends[register]))
+        _connect(self._at_top.setdefault(piece, {}), live)
+
+    def _step(
+        self, step: Step, point: int, live: dict[Value, Web], ends: dict[Value, int], piece: Piece
+    ) -> list[Web | None]:
+        dest, args = (step.target, [step.source]) if isinstance(step, Move) else (step.dest, step.args or [])
+        result = None
+        if isinstance(dest, Register) and dest in self._allocatable:
+            result = (live.pop(dest, None) or self._new(dest)).whole()
+            result.spans.append((point + 1, ends.pop(dest, point + 2)))
+            if isinstance(step, Placed) and _is_tied(step):
+                live[dest], ends[dest] = result, point + 1
+        operands: list[Web | None] = []
+        for arg in args:
+            if arg not in live and isinstance(arg, Register) and arg in self._allocatable:
+                live[arg], ends[arg] = self._new(arg), point + 1
+            operands.append(live.get(arg))
+        copied = operands[0] if isinstance(step, Move) else None
+        if result is not None:
+            result.writes.append((point + 1, copied))
+            if copied is not None and copied.register.kind is result.register.kind:
+                self.copies.append(Copy(self._code.frequency[piece], result, copied))
+        operands.append(result)
+        if isinstance(step, Placed) and step.instr.op is ops.CALL:
+            for web in filter(None, operands):
+                web.whole().pinned = True
+            self.calls.append((point + 1, site_of(step.instr).clobbers))
+        elif isinstance(step, Placed) and step.instr.op is ops.RET:
+            _connect(self.returned, live)
+        return operands
+
+    def rewrite(self) -> None:
+        """Puts each web's register into the code, and drops the moves that then do nothing."""
+        for piece, steps in self._code.steps.items():
+            rewritten: list[Step] = []
+            for step, webs in zip(steps, reversed(self._operands[piece]), strict=True):
+                *args, dest = [web.whole().register if web else None for web in webs]
+                if isinstance(step, Move):
+                    move = Move(dest or step.target, args[0] or step.source)
+                    rewritten += [move] if move.target is not move.source else []
+                elif step.args is None:
+                    rewritten.append(step)
+                else:
+                    registers = [new or old for new, old in zip(args, step.args, strict=True)]
+                    rewritten.append(Placed(step.instr, dest or step.dest, registers))
+            self._code.steps[piece] = rewritten
+
+
+def _is_tied(step: Placed) -> bool:
+    return isinstance(step.instr.attr, Encoding) and template_of(step.instr).tied is not None
+
+
+def _connect(webs: dict[Value, Web], more: dict[Value, Web]) -> None:
+    for register, web in more.items():
+        if webs.setdefault(register, web) is not web:
+            one, other = webs[register].whole(), web.whole()
+            if one is not other:
+                smaller, larger = (one, other) if len(one.spans) < len(other.spans) else (other, one)
+                larger.absorb(smaller)
