@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import fnmatch
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
 from kokan.codegen.assembly_writer import format_machine_function, write_assembly
@@ -15,7 +15,7 @@ from kokan.codegen.frames import Frame
 from kokan.codegen.global_registers import GlobalVariables, ScalarGlobals, use_globals_directly
 from kokan.codegen.machine.description import pin
 from kokan.codegen.machine.target import Target
-from kokan.codegen.options import ALLOCATORS, TECHNIQUES, Options
+from kokan.codegen.options import ALLOCATORS, Options
 from kokan.codegen.packed_words import keep_words_in_registers
 from kokan.codegen.preparation import (
     DynamicStack,
@@ -28,11 +28,12 @@ from kokan.codegen.regalloc.block import BlockPlan
 from kokan.codegen.regalloc.checker import Checker
 from kokan.codegen.regalloc.coalescing import coalesce
 from kokan.codegen.regalloc.colouring import ColouringPlan, coalesce_conservatively
-from kokan.codegen.regalloc.interval import IntervalPlan, Techniques
+from kokan.codegen.regalloc.interval import IntervalPlan
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.live_range import LiveRangePlan
-from kokan.codegen.regalloc.plan import Allocation
+from kokan.codegen.regalloc.plan import Allocation, Plan
 from kokan.codegen.regalloc.ports import carry_out
+from kokan.codegen.regalloc.tidying import tidy
 from kokan.codegen.regalloc.unlimited import UnlimitedPlan
 from kokan.codegen.scheduling import schedule
 from kokan.codegen.sections import Section
@@ -59,6 +60,13 @@ from kokan.transforms.form.out_of_ssa import destruct_ssa
 from kokan.transforms.form.ssa import construct_ssa
 from kokan.transforms.memory.lower_fields import expand_field_accesses
 from kokan.transforms.utils.cfg_edit import jump_instead, remove_unreachable_blocks
+
+_PLANS: Final[dict[str, Callable[[Lifetimes], Plan]]] = {
+    "block": BlockPlan,
+    "live-range": LiveRangePlan,
+    "colouring": ColouringPlan,
+    "unlimited": UnlimitedPlan,
+}
 
 
 class Compiled(NamedTuple):
@@ -119,7 +127,7 @@ class Compiler:
             yield function, sections
 
     def compile(self, function: Function, known: Interfaces) -> tuple[list[Section], Interface]:
-        analyses, disabled = self.analyses.of(function), self.options.disabled
+        analyses, disabled = self.analyses.of(function), self.options.left_out
         code = MachineFunction(function, analyses, self.target, disabled, function in self.private)
         select(code, self.scalars, known)
         checker = Checker(code) if self.options.check else None
@@ -203,16 +211,16 @@ def select(code: MachineFunction, scalars: ScalarGlobals, known: Interfaces) -> 
 
 def allocate(code: MachineFunction, allocator: str, options: Options) -> Allocation:
     (coalesce_conservatively if allocator == "colouring" else coalesce)(code)
-    if allocator == "interval":
-        techniques = Techniques(*(name not in options.disabled for name in TECHNIQUES[:3]))
-        return carry_out(IntervalPlan(code, techniques, options.annotate))
-    plans = {
-        "block": BlockPlan,
-        "live-range": LiveRangePlan,
-        "colouring": ColouringPlan,
-        "unlimited": UnlimitedPlan,
-    }
-    return carry_out(plans[allocator](Lifetimes(code)))
+    plan = (
+        IntervalPlan(code, options.annotate)
+        if allocator == "interval"
+        else _PLANS[allocator](Lifetimes(code))
+    )
+    allocation = carry_out(plan)
+    if plan.is_global:
+        allocation = tidy(plan.lifetimes, allocation)
+    plan.finish(allocation)
+    return allocation
 
 
 def _with_pins(target: Target, module: Module, scalars: ScalarGlobals, pins: Sequence[str]) -> Target:

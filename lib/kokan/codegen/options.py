@@ -6,6 +6,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 ALLOCATORS = ("block", "interval", "live-range", "colouring", "unlimited")
+# What the allocators share that is in neither paper. docs/allocators.md says what each does and gains.
+HEURISTICS = (
+    "coalescing",
+    "hints",
+    "call-costs",
+    "sheltering",
+    "rematerialisation",
+    "splitting",
+    "early-stores",
+    "recolouring",
+    "early-ports",
+    "shrink-wrapping",
+)
 # What `disabled` may name, so that each technique can be measured by itself.
 TECHNIQUES = (
     "intervals",
@@ -16,7 +29,9 @@ TECHNIQUES = (
     "classes-by-use",
     "scheduling",
     "private-conventions",
-    "shrink-wrapping",
+    "shared-constants",
+    *HEURISTICS,
+    "heuristics",  # all of them
 )
 
 
@@ -28,3 +43,7 @@ class Options(NamedTuple):
     annotate: bool = False
     show_progress: bool = False
     allocator_for: Sequence[str] = ()  # FUNCTION=ALLOCATOR, where the name may have wildcards
+
+    @property
+    def left_out(self) -> frozenset[str]:
+        return frozenset(self.disabled).union(HEURISTICS if "heuristics" in self.disabled else ())

@@ -60,8 +60,10 @@ class AllocatedCode:
         if type(step) is Move:
             return bit[step.source], bit[step.target]
         assert not isinstance(step, Move)
+        if step.args is None:
+            return 0, 0
         read, written = 0, bit[step.dest]
-        for register in step.args or ():
+        for register in step.args:
             read |= bit[register]
         if step.instr.op is ops.CALL:
             clobbers = site_of(step.instr).clobbers

@@ -27,6 +27,8 @@ class FallThroughPlan(Plan):
 
 
 class BlockPlan(FallThroughPlan):
+    is_global = False
+
     def is_needed_at_entry(self, variable: Value, block: Block) -> bool:
         return variable in self.lifetimes.liveness.number
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
-from kokan.codegen.code import MACHINE, MachineFunction, registers_of, template_of
-from kokan.codegen.machine.target import RegisterClass
+from kokan.codegen.code import MACHINE, MachineFunction, encoding_of, registers_of, template_of
+from kokan.codegen.machine.target import Area, Immediate, RegisterClass
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.occupancy import Occupancy
 from kokan.ir import ops
@@ -18,6 +18,8 @@ from kokan.support.graphs import UnionFind
 
 def candidate_copies(code: MachineFunction) -> list[tuple[Value, Value]]:
     """The most frequent first. A global keeps its name, which is what ties it to its home."""
+    if not code.uses("coalescing"):
+        return []
     frequency, class_of = code.analyses.get(Frequencies).of_block, code.class_of
     return [
         (instr.result, instr.args[0])
@@ -52,11 +54,12 @@ def rename(code: MachineFunction, merged: UnionFind[Value]) -> None:
             instr.dest = dest
     code.arrives_in = {merged.find(param): register for param, register in code.arrives_in.items()}
     code.analyses.invalidate(Changed.INSTRUCTIONS)
-    find_recipes(code)
+    if code.uses("rematerialisation"):
+        find_recipes(code)
 
 
 def find_recipes(code: MachineFunction) -> None:
-    """A variable that is only ever one constant or one address need never be stored."""
+    """A variable that is only ever one constant, address or parameter from the stack need never be stored."""
     only: dict[Value, Instr | None] = dict.fromkeys((*code.arrives_in, *code.globals))
     for instr in code.function.instructions():
         if type(instr.dest) is Var and not (instr.op is ops.COPY and instr.args[0] is instr.dest):
@@ -65,13 +68,19 @@ def find_recipes(code: MachineFunction) -> None:
     code.recipes = {
         variable: instr
         for variable, instr in only.items()
-        if instr and instr.op is MACHINE and not template_of(instr).loads
-        if all(arg is stack_pointer for arg in instr.args)
+        if instr and instr.op is MACHINE and all(arg is stack_pointer for arg in instr.args)
+        if not template_of(instr).loads or _loads_parameter(instr)
     }
     for variable, kind in _moves_into_classes(code):
         result = template_of(code.recipes[variable]).result if variable in code.recipes else None
         if result and kind not in result.kind.classes:
             del code.recipes[variable]  # it would be made straight in a register that cannot take it
+
+
+def _loads_parameter(load: Instr) -> bool:
+    """Nothing else can reach its place, so that keeps its value."""
+    constants = encoding_of(load).constants.values()
+    return any(isinstance(own, Immediate) and own.origin is Area.INCOMING for own in constants)
 
 
 def _moves_into_classes(code: MachineFunction) -> Iterator[tuple[Value, RegisterClass]]:

@@ -7,10 +7,11 @@ an operand that dies in it.
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
-from typing import Protocol, TypeAlias
+from operator import attrgetter
+from typing import Final, NamedTuple, Protocol, TypeAlias
 
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.frequency import Frequencies
@@ -25,6 +26,28 @@ from kokan.ir.values import Value, Var
 from kokan.support.bits import bit_set, members
 
 Span: TypeAlias = tuple[int, int]  # the end is not included
+_POINT: Final = attrgetter("point")
+
+
+class Hint(NamedTuple):
+    """A move that a variable spares by being in a given register, or in that of another variable."""
+
+    point: int
+    partner: Value
+    frequency: float
+    survives: bool = False  # it is an argument, in a register that the callee leaves alone
+
+
+def joined(spans: list[Span]) -> list[Span]:
+    """In order, with those that touch or overlap made one."""
+    spans.sort()
+    result = spans[:1]
+    for start, end in spans:
+        if start > result[-1][1]:
+            result.append((start, end))
+        elif end > result[-1][1]:
+            result[-1] = result[-1][0], end
+    return result
 
 
 class LiveSets(Protocol):
@@ -50,7 +73,7 @@ class Lifetimes:
         variables = self.liveness.variables
         allocated = bit_set(n for n, v in enumerate(variables) if type(v) is Var and v not in code.globals)
         trimmed = self._trim_globals() if code.globals else dict.fromkeys(self.order, 0)
-        self._resident = {b: self.liveness.live_in[b] & allocated | trimmed[b] for b in self.order}
+        self.resident = {b: self.liveness.live_in[b] & allocated | trimmed[b] for b in self.order}
         sizes = accumulate((2 * len(block.instrs) + 2 for block in self.order), initial=0)
         self.start = dict(zip(self.order, sizes, strict=False))  # its first instruction reads two points on
 
@@ -62,7 +85,7 @@ class Lifetimes:
         """In any of the blocks."""
         resident = 0
         for block in blocks:
-            resident |= self._resident[block]
+            resident |= self.resident[block]
         return [self.liveness.variables[number] for number in members(resident)]
 
     def resident_among(self, variables: Collection[Value], block: Block) -> Sequence[Value]:
@@ -73,10 +96,10 @@ class Lifetimes:
         return sorted(resident, key=self.liveness.number.__getitem__)
 
     def count_resident(self, block: Block) -> int:
-        return self._resident[block].bit_count()
+        return self.resident[block].bit_count()
 
     def is_resident(self, variable: Value, block: Block) -> bool:
-        return self.is_in(self._resident[block], variable)
+        return self.is_in(self.resident[block], variable)
 
     def end(self, block: Block) -> int:
         return self.start[block] + 2 * len(block.instrs) + 2
@@ -119,7 +142,7 @@ class Lifetimes:
         for block in reversed(self.order):
             out = 0
             for successor in self.cfg.successors[block]:
-                out |= self._resident[successor]
+                out |= self.resident[successor]
             point = self.end(block)
             for number in members(out ^ below):
                 variable = variables[number]
@@ -139,7 +162,7 @@ class Lifetimes:
                 for value in instr.args:
                     if type(value) is Var:
                         ends.setdefault(value, point + 1)
-            below = self._resident[block]
+            below = self.resident[block]
             for value in self.code.globals:
                 if self.is_in(below, value):
                     ends.setdefault(value, point)
@@ -162,7 +185,21 @@ class Lifetimes:
         return spans if len(spans) <= 4 else self.spans_between(variable, self.start[block], self.end(block))
 
     @cached_property
+    def assignments(self) -> dict[Value | None, float]:
+        """How often each variable is assigned."""
+        frequencies: dict[Value | None, float] = dict.fromkeys(
+            (*self.code.arrives_in, *self.code.globals), 1.0
+        )
+        for block in self.order:
+            frequency = self.frequency[block]
+            for instr in block.instrs:
+                if instr.op is not ops.COPY or instr.dest is not instr.args[0]:
+                    frequencies[instr.dest] = frequencies.get(instr.dest, 0) + frequency
+        return frequencies
+
+    @cached_property
     def _calls(self) -> tuple[list[int], dict[Register, list[float]]]:
+        weighs_calls = self.code.uses("call-costs")
         calls = [
             (
                 self.start[block] + 2 * index + 2,
@@ -171,7 +208,7 @@ class Lifetimes:
             )
             for block in self.order
             for index, instr in enumerate(block.instrs)
-            if instr.op is ops.CALL
+            if instr.op is ops.CALL and weighs_calls
         ]
         totals = {
             register: list(accumulate((weight * (register in own) for _, weight, own in calls), initial=0.0))
@@ -179,33 +216,57 @@ class Lifetimes:
         }
         return [point for point, _, _ in calls], totals
 
-    def calls_across(self, spans: Iterable[Span]) -> dict[Register, float]:
-        """How often calls within the spans overwrite each register that they do."""
+    def calls_across(self, spans: Sequence[Span], variable: Value) -> dict[Register, float]:
+        """How often calls within the variable's spans put something else in each register that they do."""
         points, totals = self._calls
         weights: dict[Register, float] = {}
         for start, end in spans if points else ():
             first, last = bisect_left(points, start), bisect_left(points, end - 1)
-            for register, total in totals.items() if first < last else ():
-                if total[last] != total[first]:
-                    weights[register] = weights.get(register, 0) + total[last] - total[first]
+            if first < last:
+                for register, total in totals.items():
+                    if total[last] != total[first]:
+                        weights[register] = weights.get(register, 0) + total[last] - total[first]
+                for hint in self._hints_between(variable, start, end - 1):
+                    if hint.survives and isinstance(hint.partner, Register):
+                        weights[hint.partner] = weights.get(hint.partner, 0) - hint.frequency
         return weights
 
+    def moves_spared(
+        self, variable: Value, spans: Sequence[Span], fixed: Mapping[Value, Register]
+    ) -> dict[Register, float]:
+        """How many moves within the spans it would spare by being in each register."""
+        spared: dict[Register, float] = {}
+        for start, end in spans if variable in self.hints else ():
+            for _, partner, frequency, _ in self._hints_between(variable, start, end):
+                if register := partner if isinstance(partner, Register) else fixed.get(partner):
+                    spared[register] = spared.get(register, 0) + frequency
+        return spared
+
+    def _hints_between(self, variable: Value, start: int, end: int) -> list[Hint]:
+        hints = self.hints.get(variable, [])
+        return hints[bisect_left(hints, start, key=_POINT) : bisect_left(hints, end, key=_POINT)]
+
     @cached_property
-    def hints(self) -> dict[Value, dict[Value, float]]:
-        """How many moves a variable saves by being in a given register, or in that of another variable."""
-        hints: dict[Value, dict[Value, float]] = {v: {r: 1.0} for v, r in self.code.arrives_in.items()}
+    def hints(self) -> dict[Value, list[Hint]]:
+        """In the order of their points."""
+        if not self.code.uses("hints"):
+            return {}
+        hints = {v: [Hint(0, register, 1.0)] for v, register in self.code.arrives_in.items()}
         for block in self.order:
+            point, frequency = self.start[block], self.frequency[block]
             for instr in block.instrs:
-                pairs: Iterable[tuple[Value | None, Value | None]] = ()
+                point += 2
                 if instr.op is ops.CALL:
                     site = site_of(instr)
-                    pairs = zip((*instr.args, instr.dest), (*site.registers, site.result), strict=True)
+                    for arg, register in zip(instr.args, site.registers, strict=True):
+                        hint = Hint(point, register, frequency, register not in site.clobbers)
+                        hints.setdefault(arg, []).append(hint)
+                    if instr.dest and site.result:
+                        hints.setdefault(instr.dest, []).append(Hint(point + 1, site.result, frequency))
                 elif instr.op is ops.RET:
-                    pairs = zip(instr.args, registers_of(instr), strict=True)
+                    for arg, register in zip(instr.args, registers_of(instr), strict=True):
+                        hints.setdefault(arg, []).append(Hint(point, register, frequency))
                 elif instr.op is ops.COPY and instr.dest is not instr.args[0]:
-                    pairs = ((instr.dest, instr.args[0]), (instr.args[0], instr.dest))
-                for variable, partner in pairs:
-                    if variable and partner:
-                        own = hints.setdefault(variable, {})
-                        own[partner] = own.get(partner, 0) + self.frequency[block]
+                    hints.setdefault(instr.args[0], []).append(Hint(point, instr.result, frequency))
+                    hints.setdefault(instr.result, []).append(Hint(point + 1, instr.args[0], frequency))
         return hints

@@ -7,31 +7,28 @@ a range that finds no register stays with the block allocator, which now knows w
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
+from typing import Final
 
 from kokan.analysis.dataflow.live_ranges import LiveRange, connected_ranges
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.block import FallThroughPlan
-from kokan.codegen.regalloc.lifetimes import Lifetimes
-from kokan.codegen.regalloc.manager import SAVE_AND_RESTORE
+from kokan.codegen.regalloc.lifetimes import Lifetimes, joined
 from kokan.codegen.regalloc.merits import Savings, register_costs
 from kokan.codegen.regalloc.plan import Placed
 from kokan.codegen.regalloc.ports import carry_out
-from kokan.codegen.regalloc.unlimited import virtual_registers
+from kokan.codegen.regalloc.unlimited import ImaginaryPlan
 from kokan.ir import ops
 from kokan.ir.instructions import Block
 from kokan.ir.values import Value
 
+_ENTRY: Final = 1  # its bit in an extent
+_ONE_MOVE: Final = 1.0  # which is all that a parameter gains by staying
 
-class _DryRun(FallThroughPlan):
+
+class _DryRun(ImaginaryPlan, FallThroughPlan):
     """Sets the ranges aside in imaginary registers, so that only the blocks' own needs show."""
-
-    def __init__(self, lifetimes: Lifetimes, ranges: list[LiveRange]) -> None:
-        super().__init__(lifetimes)
-        self._fixed = virtual_registers(lifetimes, [own.variable for own in ranges])
-
-    def fixed_in(self, block: Block) -> Mapping[Value, Register]:
-        return self._fixed
 
     def registers_used(self) -> dict[Block, set[Register]]:
         return {
@@ -49,18 +46,23 @@ class _DryRun(FallThroughPlan):
 class LiveRangePlan(FallThroughPlan):
     def __init__(self, lifetimes: Lifetimes) -> None:
         super().__init__(lifetimes)
-        ranges = connected_ranges(self.cfg, {block: lifetimes.resident_in(block) for block in self.cfg.order})
-        ranges = [own for own in ranges if len(own.blocks) > 1 or own.blocks[0] is not self.cfg.entry]
-        self._needed = _DryRun(lifetimes, ranges).registers_used()
-        self._fixed: dict[Block, dict[Value, Register]] = {block: {} for block in self.cfg.order}
-        self._owner: dict[Block, dict[Register, LiveRange]] = {block: {} for block in self.cfg.order}
-        self._in_use: set[Register] = set()
-        savings = Savings(lifetimes)
-        priorities = [(savings.within(own.variable, own.blocks), own) for own in ranges]
-        for saving, own in sorted(priorities, key=lambda entry: -entry[0] / len(entry[1].blocks) ** 0.5):
-            self._assign(own, saving)
+        cfg = self.cfg
+        ranges = connected_ranges(cfg, lifetimes.liveness.variables, lifetimes.resident)
+        ranges = [own for own in ranges if own.extent != _ENTRY]
+        # For each register, the blocks that need it for their own work, and those that a range has it in.
+        self._needed: dict[Register, int] = defaultdict(int)
+        self._taken: dict[Register, int] = {}
+        for block, used in _DryRun(lifetimes, [own.variable for own in ranges]).registers_used().items():
+            for register in used:
+                self._needed[register] |= 1 << cfg.index[block]
+        self._fixed: dict[Block, dict[Value, Register]] = {block: {} for block in cfg.order}
+        self._owner: dict[Block, dict[Register, LiveRange]] = {block: {} for block in cfg.order}
+        savings = self._savings(ranges)
+        # A long range shuts more others out, so length counts against it, but less than use counts for it.
+        for own in sorted(ranges, key=lambda own: -savings[own] / own.extent.bit_count() ** 0.5):
+            self._assign(own, savings[own])
         for own in ranges:
-            if own.blocks[0] is self.cfg.entry and own.variable in self.code.arrives_in:
+            if own.extent & _ENTRY and own.variable in self.code.arrives_in:
                 self._prefer_arrival(own, self.code.arrives_in[own.variable])
 
     def fixed_in(self, block: Block) -> Mapping[Value, Register]:
@@ -69,21 +71,29 @@ class LiveRangePlan(FallThroughPlan):
     def is_reserved(self, register: Register, variable: Value, block: Block) -> bool:
         return register in self._owner[block]
 
+    def _savings(self, ranges: list[LiveRange]) -> dict[LiveRange, float]:
+        by_variable: dict[Value, list[tuple[int, float]]] = defaultdict(list)
+        for block, saved in Savings(self.lifetimes).of.items():
+            for variable, amount in saved.items():
+                by_variable[variable].append((self.cfg.index[block], amount))
+        return {
+            own: sum(a for index, a in by_variable[own.variable] if own.extent >> index & 1) for own in ranges
+        }
+
     def _costs(self, own: LiveRange) -> dict[Register, float]:
         """For each register that is free in all the range's blocks, what having it would cost."""
-        free = set(self.code.target.allocatable[self.code.class_of[own.variable]])
-        for block in own.blocks:
-            free.difference_update(self._needed[block], self._owner[block])
-            if not free:
-                return {}
-        lifetimes = self.lifetimes
+        registers, lifetimes = self.code.target.allocatable[self.code.class_of[own.variable]], self.lifetimes
+        free = [r for r in registers if not own.extent & (self._needed[r] | self._taken.get(r, 0))]
+        if not free:
+            return {}
+        blocks = own.blocks(self.cfg)
         spans = [
             s
-            for b in own.blocks
+            for b in blocks
             for s in lifetimes.spans_between(own.variable, lifetimes.start[b], lifetimes.end(b))
         ]
-        costs = register_costs(lifetimes, own.variable, spans, self._fixed[own.blocks[0]], self._in_use)
-        return {register: cost for register, cost in costs.items() if register in free}
+        costs = register_costs(lifetimes, own.variable, joined(spans), self._fixed[blocks[0]], self._taken)
+        return {register: costs[register] for register in free}
 
     def _assign(self, own: LiveRange, saving: float) -> None:
         costs = self._costs(own)
@@ -92,26 +102,31 @@ class LiveRangePlan(FallThroughPlan):
             self._move(own, best)
 
     def _move(self, own: LiveRange, register: Register) -> None:
-        self._in_use.add(register)
-        for block in own.blocks:
+        for block in own.blocks(self.cfg):
             if previous := self._fixed[block].get(own.variable):
                 del self._owner[block][previous]
+                self._taken[previous] &= ~own.extent
             self._fixed[block][own.variable], self._owner[block][register] = register, own
+        self._taken[register] = self._taken.get(register, 0) | own.extent
 
     def _prefer_arrival(self, own: LiveRange, register: Register) -> None:
         """Section 4.2: ranges that hold a parameter's register move aside, if each has somewhere to go."""
-        current, spans = (self._fixed[own.blocks[0]].get(own.variable), self.lifetimes.spans[own.variable])
-        if current is register or register.kind is not self.code.class_of[own.variable]:
-            return
-        if register in self.lifetimes.calls_across(spans) or any(
-            register in self._needed[b] for b in own.blocks
+        variable, lifetimes = own.variable, self.lifetimes
+        if (
+            self._fixed[self.cfg.entry].get(variable) is register
+            or register.kind is not self.code.class_of[variable]
         ):
             return
-        rivals = {id(rival): rival for b in own.blocks if (rival := self._owner[b].get(register))}
-        for rival in rivals.values():
+        if (
+            lifetimes.calls_across(lifetimes.spans[variable], variable).get(register)
+            or own.extent & self._needed[register]
+        ):
+            return
+        rivals = dict.fromkeys(rival for b in own.blocks(self.cfg) if (rival := self._owner[b].get(register)))
+        for rival in rivals:
             costs = self._costs(rival)
             refuge = min(costs, key=costs.__getitem__, default=None)
-            if refuge is None or costs[refuge] >= SAVE_AND_RESTORE / 2:
+            if refuge is None or costs[refuge] >= _ONE_MOVE:
                 return
             self._move(rival, refuge)
         self._move(own, register)

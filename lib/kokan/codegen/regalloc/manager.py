@@ -7,12 +7,12 @@ the fixed variables on the edges.
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections.abc import Collection, Mapping
-from typing import Final
 
 from kokan.codegen.code import SYNC, CallSite, changed_by, registers_of, site_of, template_of
 from kokan.codegen.machine.target import Register, RegisterClass
+from kokan.codegen.regalloc.choice import Chooser
+from kokan.codegen.regalloc.merits import STORE_AND_LOAD
 from kokan.codegen.regalloc.parallel_moves import sequence
 from kokan.codegen.regalloc.plan import Move, Placed, Plan, Step
 from kokan.codegen.regalloc.registers import RegisterFile
@@ -20,29 +20,12 @@ from kokan.ir import ops
 from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
 
-SAVE_AND_RESTORE: Final = 2.0
-_BLOCKS_LOOKED_AHEAD: Final = 16
 
-_STORE_AND_LOAD: Final = 2
-
-
-class RegisterManager:
+class RegisterManager(Chooser):
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.code, self.lifetimes = plan, plan.code, plan.lifetimes
-        target = self.code.target
-        self.callee_saved = target.convention.callee_saved
-        self.paid_for = set(target.caller_saved).union(plan.occupancy)
-        # The registers that calls use come last, so that they are free when an argument wants one.
-        passing = {r for registers in target.convention.arguments.values() for r in registers}
-        self.preference = {
-            kind: sorted(registers, key=lambda r: (r in self.callee_saved, r in passing))
-            for kind, registers in target.allocatable.items()
-        }
-        self.block, self.index = self.code.function.entry, 0
-        self.file = RegisterFile()
-        self.fixed: Mapping[Value, Register] = {}
+        super().__init__(plan)
         self.output: list[Step] = []
-        self._reads: dict[Block, dict[Value, list[int]]] = {}
+        self._shelters = self.code.uses("sheltering")
         self._spare: dict[RegisterClass, Value] = {}
 
     def enter(self, block: Block, file: RegisterFile) -> None:
@@ -106,7 +89,7 @@ class RegisterManager:
             return register
         fixed = self.fixed.get(variable)
         other = fixed if fixed and fixed not in self.file.held and fixed not in busy else None
-        if fixed is not register and (other := other or self._best_free(variable, busy)):
+        if fixed is not register and (other := other or self.best_free(variable, busy)):
             self.output.append(Move(other, register))
             return other
         self._vacate(register, busy)
@@ -138,7 +121,7 @@ class RegisterManager:
             if origin is source and source not in dying and self.code.class_of[source] is kind:
                 file.put(source, register, False)
         file.put(dest, register, True)
-        self.output.append(Placed(instr))
+        self.output.append(Placed(instr, register))
 
     def _sync(self, instr: Instr) -> None:
         for variable in instr.args:
@@ -177,25 +160,28 @@ class RegisterManager:
             self.file.put(variable, better, True)
 
     def _shelter(self, variables: list[Value], register: Register, unsafe: Collection[Register]) -> None:
-        """Moves them to a register that is safe, if that is cheaper than a store and a load."""
-        file, fixed = self.file, self.fixed.get(variables[0])
-        refuge = fixed if fixed and fixed not in unsafe and fixed not in file.held else None
-        if refuge is None and not file.dirty.isdisjoint(variables):
-            refuge = self._best_free(variables[0], unsafe)
-            costly = refuge not in self.paid_for and self.lifetimes.frequency[self.block] < SAVE_AND_RESTORE
-            if refuge and (costly or self.plan.is_reserved(refuge, variables[0], self.block)):
-                refuge = None
-        if refuge is not None and self._is_read_soon(variables[0], fixed is refuge):
+        """They must leave the register: for another if that is cheaper than a store and a load."""
+        if refuge := self._refuge(variables, unsafe):
             self.paid_for.add(refuge)
             self.output.append(Move(refuge, register))
             for variable in variables:
-                file.put(variable, refuge, variable in file.dirty)
+                self.file.put(variable, refuge, variable in self.file.dirty)
         else:
             for variable in variables:
                 self.store(variable)
 
-    def _is_read_soon(self, variable: Value, is_fixed: bool) -> bool:
-        return is_fixed or self._nearness(variable, self.index + 1) > 0
+    def _refuge(self, variables: list[Value], unsafe: Collection[Register]) -> Register | None:
+        variable, fixed = variables[0], self.fixed.get(variables[0])
+        if fixed and fixed not in unsafe and fixed not in self.file.held:
+            return fixed
+        if not self._shelters or self.file.dirty.isdisjoint(variables):
+            return None
+        refuge = self.best_free(variable, unsafe)
+        if refuge is None or self.plan.is_reserved(refuge, variable, self.block):
+            return None
+        if refuge not in self.paid_for and self.lifetimes.frequency[self.block] < STORE_AND_LOAD:
+            return None  # saving the refuge would cost more than it spares
+        return refuge if self.nearness(variable, self.index + 1) > 0 else None
 
     def _arrange(self, wanted: Mapping[Register, Value]) -> None:
         self.output += self.moves_into(wanted, self.file)
@@ -234,13 +220,11 @@ class RegisterManager:
     def _take(self, variable: Value, busy: Collection[Register], keeping: bool = False) -> Register:
         """An empty register for the variable. Those in `busy` are still to be read, or also to be kept."""
         register = self.fixed.get(variable)
-        if register is None or (keeping and register in busy):
-            register = self._best_free(variable, busy if keeping else ())
-        if register is None:
-            candidates = [
-                r for r in self.preference[self.code.class_of[variable]] if not (keeping and r in busy)
-            ]
-            register = min(candidates, key=self._priority)
+        kept = busy if keeping else ()
+        if register is None and self._shelters and not keeping:
+            register = self.wanted_for_next_call(variable)
+        if register is None or register in kept:
+            register = self.best_free(variable, kept) or self.cheapest_to_take(variable, kept)
         self._vacate(register, busy)
         self.paid_for.add(register)
         return register
@@ -251,53 +235,3 @@ class RegisterManager:
             self._shelter(occupants, register, [register, *busy])
             for variable in self.file.held.get(register, ()):
                 self.file.drop(variable)
-
-    def _best_free(self, variable: Value, excluded: Collection[Register]) -> Register | None:
-        lifetimes, held, block = self.lifetimes, self.file.held, self.block
-        free = [
-            r for r in self.preference[self.code.class_of[variable]] if r not in held and r not in excluded
-        ]
-        if len(free) < 2:
-            return free[0] if free else None
-        here = lifetimes.frequency[block]
-        cost = lifetimes.calls_across(lifetimes.spans_within(variable, block))
-        hints = lifetimes.hints.get(variable, {})
-        for partner in hints if len(hints) < 16 else ():
-            wanted = partner if isinstance(partner, Register) else self.fixed.get(partner)
-            if wanted is not None:
-                cost[wanted] = cost.get(wanted, 0) - min(hints[partner], here)
-
-        def price(register: Register) -> float:
-            # A value that a call would destroy is stored and loaded again, at most once in this block.
-            round_calls = _STORE_AND_LOAD * min(cost.get(register, 0), here)
-            first_use = 0 if register in self.paid_for else SAVE_AND_RESTORE
-            return round_calls + first_use
-
-        free.sort(key=price)
-        return next((r for r in free if not self.plan.is_reserved(r, variable, block)), free[0])
-
-    def _priority(self, register: Register) -> tuple[int, float]:
-        """The lowest state goes first, and among equals the one whose next references are furthest."""
-        occupants = self.file.held[register]
-        state = max(self.file.state(variable, self.fixed.get(variable)) for variable in occupants)
-        return state, sum(self._nearness(variable, self.index) for variable in occupants)
-
-    def _nearness(self, variable: Value, start: int) -> float:
-        """1/L1 + ... + 1/Ln, the reciprocal of the paper's distance, over the references ahead."""
-        total, pending = 0.0, [(self.block, 1 - start)]
-        for block, offset in pending:
-            reads = self._reads_in(block).get(variable, [])
-            first = bisect_left(reads, 1 - offset)
-            total += sum(1 / (index + offset) for index in reads[first : first + 4])
-            if len(pending) < _BLOCKS_LOOKED_AHEAD:
-                following = (s for s in block.successors() if self.plan.continues(block, s))
-                pending += [(successor, offset + len(block.instrs)) for successor in following]
-        return total
-
-    def _reads_in(self, block: Block) -> dict[Value, list[int]]:
-        if block not in self._reads:
-            reads = self._reads[block] = {}
-            for index, instr in enumerate(block.instrs):
-                for arg in () if instr.op is SYNC else instr.args:
-                    reads.setdefault(arg, []).append(index)
-        return self._reads[block]

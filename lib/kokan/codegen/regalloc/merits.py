@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Mapping
+from typing import Final
 
 from kokan.codegen.code import SYNC
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.lifetimes import Lifetimes, Span
-from kokan.codegen.regalloc.manager import SAVE_AND_RESTORE
 from kokan.ir import ops
 from kokan.ir.instructions import Block
 from kokan.ir.values import Value
+
+STORE_AND_LOAD: Final = 2.0  # also a save and its restore
+# The manager leaves a value where it arrives until it has to move, which spares many moves by itself.
+_SHARE_OF_MOVES: Final = 0.9
 
 
 class Savings:
@@ -41,9 +45,6 @@ class Savings:
                 if lifetimes.is_in(live_out, variable):
                     saved[variable] = saved.get(variable, 0) + (-weight if variable in recipes else weight)
 
-    def within(self, variable: Value, blocks: Iterable[Block]) -> float:
-        return sum(self.of[block].get(variable, 0) for block in blocks)
-
 
 def register_costs(
     lifetimes: Lifetimes,
@@ -54,16 +55,16 @@ def register_costs(
 ) -> dict[Register, float]:
     """Saves around calls that overwrite the register, or in the prologue, less the moves it spares."""
     code = lifetimes.code
-    callee_saved, calls = code.target.convention.callee_saved, lifetimes.calls_across(spans)
-    per_call = 1 if variable in code.recipes else SAVE_AND_RESTORE
+    callee_saved, calls = code.target.convention.callee_saved, lifetimes.calls_across(spans, variable)
     costs = {
-        register: per_call * calls.get(register, 0)
-        + SAVE_AND_RESTORE * (register in callee_saved and register not in in_use)
+        register: STORE_AND_LOAD * (register in callee_saved and register not in in_use)
         for register in code.target.allocatable[code.class_of[variable]]
     }
-    hints = lifetimes.hints.get(variable, {})
-    for partner in hints if len(hints) < 64 else ():
-        wanted = partner if isinstance(partner, Register) else fixed.get(partner)
-        if wanted in costs and wanted is not None and wanted not in calls:
-            costs[wanted] -= min(hints[partner], 1.0) * 0.9
+    most_stores = 0 if variable in code.recipes else lifetimes.assignments.get(variable, 0)
+    for register, frequency in calls.items():
+        if register in costs:  # it is loaded after each call, but stored no more often than it is assigned
+            costs[register] += frequency + min(frequency, most_stores)
+    for register, frequency in lifetimes.moves_spared(variable, spans, fixed).items():
+        if register in costs:
+            costs[register] -= frequency * _SHARE_OF_MOVES
     return costs

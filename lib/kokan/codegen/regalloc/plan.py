@@ -23,7 +23,10 @@ class Move(NamedTuple):
 
 
 class Placed(NamedTuple):
-    """An instruction and its operands' registers. With `args` None, it needs no code here."""
+    """An instruction and its operands' registers. With `args` None, it needs no code here.
+
+    A copy never does, and its `dest` only tells where the value now is.
+    """
 
     instr: Instr
     dest: Register | None = None
@@ -45,6 +48,10 @@ class Allocation(NamedTuple):
 class Plan:
     """This one fixes nothing and keeps what it knows along tree subgraphs. Allocators refine it."""
 
+    is_global = True  # whether it may use what is known of the whole function
+    # Variables that have an imaginary register to themselves throughout, and need not be followed.
+    permanent: Mapping[Value, Register] = MappingProxyType({})
+
     def __init__(self, lifetimes: Lifetimes) -> None:
         self.lifetimes = lifetimes
         self.code, self.cfg = lifetimes.code, lifetimes.cfg
@@ -54,6 +61,10 @@ class Plan:
     def fixed_in(self, block: Block) -> Mapping[Value, Register]:
         """No two variables that are resident at the top of the block may share a register."""
         return {}
+
+    def fixed_at_top(self, block: Block) -> Mapping[Value, Register]:
+        """Without the permanent ones."""
+        return self.fixed_in(block)
 
     def continues(self, source: Block, target: Block) -> bool:
         """Whether the target starts with the registers as the source leaves them."""

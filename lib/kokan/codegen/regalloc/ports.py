@@ -8,31 +8,20 @@ in a register, and an entry port loads one only if the last tree did not leave i
 from __future__ import annotations
 
 from kokan.analysis.control.cfg import Edge
+from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.control.loops import Loop, Loops
 from kokan.codegen.code import SYNC, site_of
 from kokan.codegen.machine.target import Register
-from kokan.codegen.regalloc.allocated_code import AllocatedCode
 from kokan.codegen.regalloc.manager import RegisterManager
 from kokan.codegen.regalloc.plan import Allocation, Move, Plan
-from kokan.codegen.regalloc.recolouring import recolour
 from kokan.codegen.regalloc.registers import RegisterFile
-from kokan.codegen.regalloc.unlimited import UnlimitedPlan
 from kokan.ir import ops
 from kokan.ir.instructions import Block
 from kokan.ir.values import Value
 
 
 def carry_out(plan: Plan) -> Allocation:
-    allocation = _Walker(plan).run()
-    if not isinstance(plan, UnlimitedPlan) and type(plan).__name__ != "_DryRun":
-        code = AllocatedCode(plan.code, allocation)
-        if "dead" not in plan.code.disabled:
-            code.remove_dead_moves()
-        if "recolouring" not in plan.code.disabled:
-            recolour(code)
-        allocation = code.as_allocation()
-    plan.finish(allocation)
-    return allocation
+    return _Walker(plan).run()
 
 
 class _LoopEffects:
@@ -56,18 +45,25 @@ class _Walker:
         self.effects: dict[Loop, _LoopEffects] = {}
         for loop in self.loops.inner_first:
             self.effects[loop] = _LoopEffects(loop, [self.effects[inner] for inner in loop.children])
+        self.splits = plan.is_global and self.code.uses("splitting")
         self.allocation = Allocation({}, {}, plan.notes)
         self.at_exit: dict[Block, RegisterFile] = {}
         self.at_root: dict[Block, RegisterFile] = {}
 
     def run(self) -> Allocation:
-        cfg, manager = self.cfg, self.manager
+        cfg, manager, permanent = self.cfg, self.manager, self.plan.permanent
         for block in cfg.order:
             manager.enter(block, self._on_entry(block))
             if block is cfg.entry:
                 self._receive_parameters()
+            for variable in manager.reads_in(block) if permanent else ():
+                if variable in permanent and variable not in manager.file.at:
+                    manager.file.put(variable, permanent[variable], True)
             terminator = manager.run_block()
-            self._store_before_leaving(block)
+            for variable in [v for v in manager.file.at if v in permanent] if permanent else ():
+                manager.file.drop(variable)
+            if not self.splits:
+                self._store_before_leaving(block)
             self.allocation.blocks[block] = [*manager.output, terminator]
             self.at_exit[block] = manager.file
         for edge in cfg.edges():
@@ -91,11 +87,43 @@ class _Walker:
             for variable in [v for v in file.at if not plan.is_needed_at_entry(v, block)]:
                 file.drop(variable)
             return file
-        file, fixed = RegisterFile(), plan.fixed_in(block)
-        for variable in plan.lifetimes.resident_among(fixed, block) if sources else ():
-            file.put(variable, fixed[variable], self._may_be_dirty(variable, fixed[variable], block))
+        file, fixed = RegisterFile(), plan.fixed_at_top(block)
+        wanted = {v: fixed[v] for v in plan.lifetimes.resident_among(fixed, block)} if sources else {}
+        if sources and self.splits and all(source in self.at_exit for source in sources):
+            wanted = self._as_they_arrive(block, wanted)
+        for variable, register in wanted.items():
+            file.put(variable, register, self._may_be_dirty(variable, register, block))
         self.at_root[block] = file.copy()
         return file
+
+    def _as_they_arrive(self, join: Block, fixed: dict[Value, Register]) -> dict[Value, Register]:
+        """The heuristic `splitting`. Outside a loop's header, what most ways in bring in a register stays
+        in one and the rest stays at home, fixed or not. So a call on the usual path splits a range.
+        """
+        frequency, sources = self.code.analyses.get(Frequencies).of_edge, self.cfg.predecessors[join]
+        total = sum(frequency[source, join] for source in sources)
+        brought: dict[Value, float] = {}
+        usual: dict[Value, Register] = {}
+        for source in sorted(sources, key=lambda source: frequency[source, join]):
+            for variable, register in self.at_exit[source].at.items():
+                brought[variable] = brought.get(variable, 0) + frequency[source, join]
+                usual[variable] = register
+        reads = self.manager.reads_in(join)
+        wanted = {v: r for v, r in fixed.items() if v in brought and (v in reads or 2 * brought[v] >= total)}
+        taken = set(wanted.values())
+        for variable, register in usual.items():
+            is_worth_it = brought[variable] >= total * (0.5 if variable in reads else 0.99)
+            if not is_worth_it or variable in fixed or register in taken:
+                continue
+            if (
+                not self.plan.lifetimes.is_resident(variable, join)
+                or register.kind is not self.code.class_of[variable]
+            ):
+                continue
+            if not self.plan.is_reserved(register, variable, join):
+                wanted[variable] = register
+                taken.add(register)
+        return wanted
 
     def _may_be_dirty(self, variable: Value, register: Register, block: Block) -> bool:
         if variable in self.code.recipes:

@@ -12,8 +12,9 @@ from typing import Final
 
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.allocated_code import AllocatedCode
+from kokan.codegen.regalloc.lifetimes import joined
 from kokan.codegen.regalloc.occupancy import Occupancy
-from kokan.codegen.regalloc.webs import Web, Webs, joined
+from kokan.codegen.regalloc.webs import Web, Webs
 
 # Each of them needs a free register, so more than a few seldom all find one.
 _MOST_PUSHED_ASIDE: Final = 6

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.lifetimes import Lifetimes
@@ -11,15 +11,29 @@ from kokan.ir.instructions import Block
 from kokan.ir.values import Value, Var
 
 
-def virtual_registers(lifetimes: Lifetimes, variables: list[Value]) -> dict[Value, Register]:
-    class_of = lifetimes.code.class_of
-    return {v: Register(f"%{v.name}", class_of[v], virtual=True) for v in variables if type(v) is Var}
+class ImaginaryPlan(Plan):
+    """Fixes each of some variables in a register that the machine does not have."""
 
+    is_global = False  # there is nothing to tidy
 
-class UnlimitedPlan(Plan):
-    def __init__(self, lifetimes: Lifetimes) -> None:
+    def __init__(self, lifetimes: Lifetimes, variables: Iterable[Value]) -> None:
         super().__init__(lifetimes)
-        self._fixed = virtual_registers(lifetimes, list(self.code.class_of))
+        class_of, crossing = self.code.class_of, lifetimes.liveness.number
+        self._fixed: dict[Value, Register] = {
+            v: Register(f"%{v.name}", class_of[v], virtual=True) for v in variables if type(v) is Var
+        }
+        self.permanent = {
+            v: r for v, r in self._fixed.items() if v in crossing and v not in self.code.globals
+        }
+        self._followed = {v: r for v, r in self._fixed.items() if v in self.code.globals}
 
     def fixed_in(self, block: Block) -> Mapping[Value, Register]:
         return self._fixed
+
+    def fixed_at_top(self, block: Block) -> Mapping[Value, Register]:
+        return self._followed
+
+
+class UnlimitedPlan(ImaginaryPlan):
+    def __init__(self, lifetimes: Lifetimes) -> None:
+        super().__init__(lifetimes, lifetimes.code.class_of)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from kokan.codegen.code import Encoding, site_of, template_of
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.allocated_code import AllocatedCode, Piece
-from kokan.codegen.regalloc.lifetimes import Span
+from kokan.codegen.regalloc.lifetimes import Span, joined
 from kokan.codegen.regalloc.plan import Move, Placed, Step
 from kokan.ir import ops
 from kokan.ir.values import Value
@@ -48,18 +48,6 @@ class Copy(NamedTuple):
     frequency: float
     target: Web
     source: Web
-
-
-def joined(spans: list[Span]) -> list[Span]:
-    """In order, with those that touch or overlap made one."""
-    spans.sort()
-    result = spans[:1]
-    for start, end in spans:
-        if start > result[-1][1]:
-            result.append((start, end))
-        elif end > result[-1][1]:
-            result[-1] = result[-1][0], end
-    return result
 
 
 class Webs:
@@ -117,7 +105,9 @@ class Webs:
     def _step(
         self, step: Step, point: int, live: dict[Value, Web], ends: dict[Value, int], piece: Piece
     ) -> list[Web | None]:
-        dest, args = (step.target, [step.source]) if isinstance(step, Move) else (step.dest, step.args or [])
+        dest, args = (step.target, [step.source]) if isinstance(step, Move) else (step.dest, step.args)
+        if args is None:
+            return [None]
         result = None
         if isinstance(dest, Register) and dest in self._allocatable:
             result = (live.pop(dest, None) or self._new(dest)).whole()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.intervals import Intervals
 from kokan.analysis.control.tree_subgraphs import TreeSubgraphs
 from kokan.analysis.dataflow.live_ranges import LiveRanges
@@ -31,4 +32,5 @@ def show_trees(analyses: Analyses) -> Iterator[str]:
 @printer("live-ranges", Form.NORMAL)
 def show_live_ranges(analyses: Analyses) -> Iterator[str]:
     """The blocks of each live range. A variable may have several."""
-    return (f"{variable}: {listed(blocks)}" for variable, blocks in analyses.get(LiveRanges).ranges)
+    cfg = analyses.get(Cfg)
+    return (f"{own.variable}: {listed(own.blocks(cfg))}" for own in analyses.get(LiveRanges).ranges)
