@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 
 from kokan.codegen.code import CallSite, Encoding
 from kokan.codegen.machine.instruction_set import PLACEHOLDER
@@ -90,20 +91,20 @@ def _call_operands(site: CallSite) -> str:
 
 def _encoded(instr: Instr, encoding: Encoding) -> str:
     template = encoding.template
-    spelled = {leaf.name: str(instr.blocks[0]) for leaf in template.leaves} if instr.blocks else {}
-    spelled.update(
-        {leaf.name: str(register) for leaf, register in zip(template.sources, instr.args, strict=True)}
-    )
-    spelled.update(
-        {
-            leaf.name: _constant(leaf, encoding.constants[leaf.name])
-            for leaf in template.leaves
-            if leaf.name in encoding.constants
-        }
-    )
+    spelled = {leaf.name: repr(register) for leaf, register in zip(template.sources, instr.args, strict=True)}
+    for leaf in template.leaves:
+        if leaf.name in encoding.constants:
+            spelled[leaf.name] = _constant(leaf, encoding.constants[leaf.name])
+        elif leaf.name not in spelled:
+            spelled[leaf.name] = str(instr.blocks[0])
     if template.result is not None:
-        spelled[template.result.name] = str(instr.dest)
-    return PLACEHOLDER.sub(lambda match: spelled[match[1]], template.syntax)
+        spelled[template.result.name] = repr(instr.dest)
+    return _as_format(template.syntax).format_map(spelled)
+
+
+@cache
+def _as_format(syntax: str) -> str:
+    return PLACEHOLDER.sub(r"{\1}", syntax.replace("{", "{{").replace("}", "}}"))
 
 
 def _constant(leaf: Leaf, value: Immediate | Field) -> str:

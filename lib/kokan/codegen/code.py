@@ -109,6 +109,8 @@ class MachineFunction:
     target: Target
     disabled: Collection[str] = ()  # the techniques to leave out
     is_private: bool = False  # every caller is known, and will be compiled after it
+    saves_registers: bool = True  # those that the convention has a callee keep
+    result_in: Register | None = None  # if not where the convention has it
     arrives_in: dict[Value, Register] = field(default_factory=dict)
     outgoing_bytes: int = 0
     class_of: dict[Value, RegisterClass] = field(default_factory=dict)

@@ -11,6 +11,7 @@ from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
 from kokan.codegen.assembly_writer import format_machine_function, write_assembly
 from kokan.codegen.code import Interface, MachineFunction
 from kokan.codegen.constraints import meet_constraints
+from kokan.codegen.conventions import callees_first, outermost_function, private_functions, results_set_apart
 from kokan.codegen.frames import Frame
 from kokan.codegen.global_registers import GlobalVariables, ScalarGlobals, use_globals_directly
 from kokan.codegen.machine.description import pin
@@ -42,9 +43,8 @@ from kokan.ir import ops
 from kokan.ir.clone import clone_module
 from kokan.ir.functions import Function
 from kokan.ir.module import Module
-from kokan.ir.signatures import Signature
 from kokan.ir.types import INT_TYPES
-from kokan.ir.values import Trait, Value
+from kokan.ir.values import Trait
 from kokan.runtime.atomics import lower_atomics
 from kokan.runtime.linking import Runtime, referenced_symbols
 from kokan.runtime.lowering import lower_to_helpers
@@ -52,7 +52,6 @@ from kokan.runtime.second_returns import protect_second_returns
 from kokan.runtime.variadic import pass_lists_to_variadics
 from kokan.runtime.whole_program import settle_symbols
 from kokan.support.errors import KokanError, UsageError, did_you_mean
-from kokan.support.graphs import depth_first
 from kokan.support.terminal import progress
 from kokan.transforms.declare import Context
 from kokan.transforms.form.copyprop import propagate_copies
@@ -106,20 +105,13 @@ class Compiler:
             function: [s for s in referenced_symbols(function) if isinstance(s, Function) and s.blocks]
             for function in module.definitions()
         }
-        # Callees come first. A caller then knows which registers they change, and may keep values in others.
-        start = Function("", Signature(None, ()))
-        self.order = depth_first(start, {start: list(reversed(self.callees)), **self.callees})[1][:-1]
-        self.private = self._private_functions() if self._uses("private-conventions") else set()
-
-    def _private_functions(self) -> set[Function]:
-        """Those whose callers are all known, and are all compiled after them."""
-        private: set[Function] = set()
-        called_early: set[Value] = set(self.scalars.address_taken)
-        for function in self.order:
-            called_early.update(self.callees[function])
-            if function.internal and function.name != "main" and function not in called_early:
-                private.add(function)
-        return private
+        self.order = callees_first(self.callees)
+        self.private: set[Function] = set()
+        self.outermost: Function | None = None
+        if self._uses("private-conventions"):
+            self.outermost = outermost_function(self.callees, self.scalars.address_taken)
+            self.private = private_functions(self.order, self.callees, self.scalars.address_taken)
+        self.result_in = results_set_apart(self.private, self.callees, self.target)
 
     def compile_in_order(self) -> Iterator[tuple[Function, list[Section]]]:
         for function in progress(self.order, "function", self.options.show_progress):
@@ -129,6 +121,8 @@ class Compiler:
     def compile(self, function: Function, known: Interfaces) -> tuple[list[Section], Interface]:
         analyses, disabled = self.analyses.of(function), self.options.left_out
         code = MachineFunction(function, analyses, self.target, disabled, function in self.private)
+        code.saves_registers = not (code.is_private or function is self.outermost)
+        code.result_in = self.result_in.get(function)
         select(code, self.scalars, known)
         checker = Checker(code) if self.options.check else None
         allocation = allocate(code, self.allocator_of.get(function, self.allocator), self.options)
@@ -200,7 +194,7 @@ def select(code: MachineFunction, scalars: ScalarGlobals, known: Interfaces) -> 
     if not all(shape in code.target.templates for shape in shapes):
         expand_field_accesses(code.function)
     propagate_copies(code.function)
-    give_phis_variables(code.analyses)
+    give_phis_variables(code.analyses, share=code.uses("shared-constants"))
     lay_out(code.analyses)
     select_instructions(code, GlobalVariables(code, scalars, code.uses("globals")), known)
     use_globals_directly(code)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
 from kokan.codegen.code import Encoding, MachineFunction, registers_of, site_of, template_of
 from kokan.codegen.machine.target import Register, RegisterClass
-from kokan.codegen.selection.frame_code import FrameCode
+from kokan.codegen.selection.frame_code import FrameCode, frame_code_of
+from kokan.codegen.weights import Weights
 from kokan.ir import ops
 from kokan.ir.instructions import Instr, copy
 from kokan.ir.values import Value, Var
@@ -23,7 +23,7 @@ def meet_constraints(code: MachineFunction, *, by_use: bool = True) -> None:
     """Unless `by_use`, a variable's class follows from its type alone."""
     _tie_operands(code)
     _choose_classes(code, by_use)
-    frame_code = FrameCode(code.target)
+    frame_code = frame_code_of(code.target)
     for block in code.function.blocks:
         fitted = [new for instr in block.instrs for new in _fit_classes(code, instr)]
         block.instrs = [_as_move(code, frame_code, instr) for instr in fitted]
@@ -68,7 +68,7 @@ def _choose_classes(code: MachineFunction, by_use: bool) -> None:
         class_of[value] = value.kind if isinstance(value, Register) else target.class_for[value.type]
     if not by_use or len(target.classes) <= 2:
         return
-    frequency = code.analyses.get(Frequencies).of_block
+    frequency = code.analyses.get(Weights).of_block
     votes: dict[Value, _Ballot] = defaultdict(lambda: defaultdict(float))
     partners: dict[Value, list[tuple[Value, float]]] = defaultdict(list)
     for value, register in code.arrives_in.items():

@@ -10,7 +10,6 @@ from itertools import chain
 from typing import Final
 
 from kokan.analysis.control.cfg import Cfg, Edge
-from kokan.analysis.control.frequency import Frequencies
 from kokan.codegen.code import (
     Encoding,
     Interface,
@@ -23,10 +22,11 @@ from kokan.codegen.code import (
 from kokan.codegen.machine.target import STACK_ALIGNMENT, Area, Immediate, Register
 from kokan.codegen.regalloc.plan import Allocation, Move, Placed, Step
 from kokan.codegen.sections import Line, Section, join_sections, needs_detour
-from kokan.codegen.selection.covering import Node
-from kokan.codegen.selection.frame_code import FrameCode
+from kokan.codegen.selection.frame_code import frame_code_of
+from kokan.codegen.selection.nodes import Node
 from kokan.codegen.selection.trees import machine_type
 from kokan.codegen.shrink_wrapping import Regions, Uses, smallest_regions, whole_function
+from kokan.codegen.weights import Weights
 from kokan.ir import ops
 from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
@@ -39,7 +39,7 @@ class Frame:
     def __init__(self, code: MachineFunction, allocation: Allocation) -> None:
         """A private function saves only its return address: its callers know what it changes."""
         self.code, self.allocation, self.cfg = code, allocation, code.analyses.get(Cfg)
-        self.frame_code = FrameCode(code.target)
+        self.frame_code = frame_code_of(code.target)
         steps: list[Step] = [*chain(*allocation.blocks.values(), *allocation.edges.values())]
         written = dict.fromkeys(step.target if isinstance(step, Move) else step.dest for step in steps)
         allocatable = [register for own in code.target.allocatable.values() for register in own]
@@ -47,12 +47,14 @@ class Frame:
         calls = [step.instr for step in steps if isinstance(step, Placed) and step.instr.op is ops.CALL]
         changed = set(written).union(*{site_of(call).clobbers for call in calls})
         self.saved = [
-            r for r in allocatable if r in changed and r in convention.callee_saved and not code.is_private
+            r for r in allocatable if r in changed and r in convention.callee_saved and code.saves_registers
         ]
         self.interface = Interface(frozenset(r for r in allocatable if r in changed and r not in self.saved))
         if code.is_private:
             arguments = {r: allocation.arguments.get(r, r) for r in code.arrives_in.values()}
-            self.interface = Interface(self.interface.clobbers, arguments, allocation.result)
+            self.interface = Interface(
+                self.interface.clobbers, arguments, allocation.result or code.result_in
+            )
         self.saved += [convention.link] if convention.link and calls else []
 
         self._moves: dict[Move, Line] = {}
@@ -142,7 +144,7 @@ class Frame:
     def _cost(self, regions: Regions, ports: dict[Edge, list[Line]]) -> float:
         """In instructions for each call. Whatever is saved is restored once."""
         cost = 2.0 * regions.inside[self.cfg.entry].bit_count()
-        for edge, frequency in self.code.analyses.get(Frequencies).of_edge.items():
+        for edge, frequency in self.code.analyses.get(Weights).of_edge.items():
             if (entered := regions.entered(edge)) | regions.left(edge):
                 adds_jump = needs_detour(self.cfg, edge) and edge not in ports
                 cost += frequency * (2 * entered.bit_count() + adds_jump)
@@ -193,7 +195,7 @@ class Frame:
         self, instr: Instr | None, purpose: Purpose | None = None, variable: Value | None = None
     ) -> Line:
         assert instr is not None
-        if isinstance(instr.attr, Encoding):
+        if isinstance(instr.attr, Encoding) and instr.attr.constants:
             constants = {
                 name: Immediate(value.number + self.offset[value.origin])
                 if isinstance(value, Immediate) and value.origin in self.offset

@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections import Counter
 from typing import Final
 
-from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.control.second_returns import may_return_twice, returns_twice
 from kokan.analysis.values.def_use import DefUse
 from kokan.codegen.code import MACHINE, SYNC, MachineFunction
 from kokan.codegen.machine.target import Immediate, Target
-from kokan.codegen.selection.frame_code import FrameCode
+from kokan.codegen.selection.frame_code import frame_code_of
 from kokan.codegen.selection.trees import machine_type
+from kokan.codegen.weights import Weights
 from kokan.ir import ops
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Block, Instr
@@ -99,7 +99,7 @@ class GlobalVariables:
         self.cached = list(self._cached.values())
 
     def _most_used(self, code: MachineFunction) -> list[Global]:
-        frequency, types = code.analyses.get(Frequencies).of_block, self._scalars.types
+        frequency, types = code.analyses.get(Weights).of_block, self._scalars.types
         uses: dict[Global, float] = {}
         for block in code.function.blocks:
             for instr in block.instrs:
@@ -121,7 +121,7 @@ class GlobalVariables:
 
 def _is_one_instruction_away(variable: Global, type: Type, target: Target) -> bool:
     """Writing it back must need no spare register, whichever class it is in."""
-    code, address = FrameCode(target), Immediate(0, variable)
+    code, address = frame_code_of(target), Immediate(0, variable)
     registers = [kind.registers[0] for kind in target.classes if kind.is_float == type.is_float]
     return all(code.load(r, address, type) and code.store(r, address, type) for r in registers)
 

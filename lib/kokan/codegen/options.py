@@ -15,6 +15,7 @@ HEURISTICS = (
     "rematerialisation",
     "splitting",
     "early-stores",
+    "needless-moves",
     "recolouring",
     "early-ports",
     "shrink-wrapping",

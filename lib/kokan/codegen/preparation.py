@@ -135,7 +135,7 @@ def realign_slots(function: Function) -> None:
     function.entry.instrs[:0] = build.instrs
 
 
-def give_phis_variables(analyses: Analyses) -> None:
+def give_phis_variables(analyses: Analyses, *, share: bool) -> None:
     """A constant operand becomes a copy on its edge. Copies for a loop's exit stay out of the loop."""
     function, cfg, loops = analyses.function, analyses.get(Cfg), analyses.get(Loops)
     exits = [
@@ -145,13 +145,18 @@ def give_phis_variables(analyses: Analyses) -> None:
         if (loop := loops.innermost.get(source)) and target not in loop
     ]
     split_edges(function, exits)
+    analyses.invalidate(Changed.CFG)
+    loaded: dict[tuple[Block, Value, frozenset[Value]], Var] = {}
     for block in function.blocks:
         for phi in block.phis:
-            for index, arg in enumerate(phi.args):
+            # Phis with the same variables among their operands can all end up in one register.
+            kin = frozenset[Value]([arg for arg in phi.args if isinstance(arg, Var)] or [phi.result])
+            for index, (arg, source) in enumerate(zip(phi.args, phi.blocks, strict=True)):
                 if not isinstance(arg, Var):
-                    phi.args[index] = fresh = function.new_var(phi.result.name, arg.type)
-                    phi.blocks[index].insert_before_terminator(copy(fresh, arg, phi.position))
-    analyses.invalidate(Changed.CFG)
+                    if (source, arg, kin) not in loaded or not share:
+                        fresh = loaded[source, arg, kin] = function.new_var(phi.result.name, arg.type)
+                        source.insert_before_terminator(copy(fresh, arg, phi.position))
+                    phi.args[index] = loaded[source, arg, kin]
 
 
 def lay_out(analyses: Analyses) -> None:

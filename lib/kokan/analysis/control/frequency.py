@@ -32,11 +32,19 @@ class Frequencies:
             self.of_block[block] = frequency
             successors = cfg.successors[block]
             staying = [target for target in successors if loop is None or target in loop]
+            odds = {target: self.odds(block, target) if len(successors) > 1 else 1.0 for target in successors}
+            total = sum(odds[target] for target in staying)
             for target in successors:
                 if target in staying or loop is None:
-                    self.of_edge[block, target] = frequency / len(staying)
+                    self.of_edge[block, target] = frequency * odds[target] / total
                 else:
                     left = loop
                     while left.parent is not None and target not in left.parent:
                         left = left.parent
-                    self.of_edge[block, target] = entered.get(left, frequency) / len(left.exits)
+                    self.of_edge[block, target] = (
+                        entered.get(left, frequency) * odds[target] / len(left.exits)
+                    )
+
+    def odds(self, source: Block, target: Block) -> float:
+        """How likely a branch is to go this way, beside an ordinary way out of it."""
+        return 1.0

@@ -142,7 +142,7 @@ class Convention(NamedTuple):
 Shape: TypeAlias = tuple[Op, tuple[Type, ...]]
 
 
-@dataclass
+@dataclass(eq=False)
 class Target:
     name: str
     reference: str  # how assembly names it: its name if it ships with Kokan, or else its path
@@ -161,7 +161,6 @@ class Target:
     default_allocator: str
     pinned: dict[str, Register] = field(default_factory=dict)  # by the name of the global
     register_limit: int | None = None
-    templates_by_outline: dict[object, list[Template]] = field(default_factory=dict)  # filled by selection
 
     @property
     def caller_saved(self) -> frozenset[Register]:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from kokan.analysis.control.cfg import Cfg, Edge
-from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.codegen.code import MachineFunction, site_of
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.plan import Allocation, Move, Step
+from kokan.codegen.weights import Weights
 from kokan.ir import ops
 from kokan.ir.instructions import Block
 from kokan.ir.values import Value
@@ -32,7 +32,7 @@ class AllocatedCode:
 
     def __init__(self, code: MachineFunction, allocation: Allocation) -> None:
         self.code, self.allocation = code, allocation
-        cfg, frequencies = code.analyses.get(Cfg), code.analyses.get(Frequencies)
+        cfg, frequencies = code.analyses.get(Cfg), code.analyses.get(Weights)
         self.steps: dict[Piece, Sequence[Step]] = {}
         self.frequency: dict[Piece, float] = {}
         successors: dict[Piece, list[Piece]] = {}
@@ -49,6 +49,10 @@ class AllocatedCode:
         self.registers = [register for own in code.target.allocatable.values() for register in own]
         self.bit = _Bits({register: 1 << number for number, register in enumerate(self.registers)})
         self._clobbered: dict[frozenset[Register], int] = {}
+        self.live_in: dict[Piece, int] = {}
+        self.live_out: dict[Piece, int] = {}
+
+    def solve_liveness(self) -> None:
         reads, writes = {}, {}
         for piece, steps in self.steps.items():
             reads[piece], writes[piece] = self._reads_and_writes(steps)
@@ -57,9 +61,8 @@ class AllocatedCode:
     def effect(self, step: Step) -> tuple[int, int]:
         """The places that it reads, and those that it writes."""
         bit = self.bit
-        if type(step) is Move:
+        if isinstance(step, Move):
             return bit[step.source], bit[step.target]
-        assert not isinstance(step, Move)
         if step.args is None:
             return 0, 0
         read, written = 0, bit[step.dest]
@@ -83,7 +86,7 @@ class AllocatedCode:
     def remove_dead_moves(self) -> None:
         """Maruyama's steps 3 and 4: a load goes if nothing reads its register, and a store likewise."""
         for piece, steps in self.steps.items():
-            if any(type(step) is Move for step in steps):
+            if any(isinstance(step, Move) for step in steps):
                 live, kept = self.live_out[piece], []
                 for step in reversed(steps):
                     read, written = self.effect(step)

@@ -10,17 +10,19 @@ from bisect import bisect_left
 from collections.abc import Collection, Mapping
 from typing import Final
 
-from kokan.codegen.code import SYNC
+from kokan.codegen.code import SYNC, site_of
 from kokan.codegen.machine.target import Register
-from kokan.codegen.regalloc.merits import STORE_AND_LOAD
+from kokan.codegen.regalloc.merits import STORE_AND_LOAD, first_use_cost
 from kokan.codegen.regalloc.plan import Plan
 from kokan.codegen.regalloc.registers import RegisterFile
+from kokan.ir import ops
 from kokan.ir.instructions import Block
 from kokan.ir.values import Value
 
 # A reference weighs the reciprocal of its distance, so those beyond these limits change little.
 _BLOCKS_LOOKED_AHEAD: Final = 16
 _REFERENCES_IN_A_BLOCK: Final = 4
+_INSTRUCTIONS_LOOKED_AHEAD: Final = 64
 
 
 class Chooser:
@@ -57,10 +59,13 @@ class Chooser:
         def price(register: Register) -> float:
             # The choice holds for this block, so it can gain or lose no more often than that runs.
             round_calls = STORE_AND_LOAD * min(calls.get(register, 0), here)
-            first_use = 0 if register in self.paid_for else STORE_AND_LOAD
+            first_use = 0 if register in self.paid_for else first_use_cost(self.code)
             return round_calls + first_use - min(spared.get(register, 0), here)
 
-        free.sort(key=price)
+        if calls or spared:
+            free.sort(key=price)
+        else:
+            free.sort(key=self.paid_for.__contains__, reverse=True)  # the same order, found faster
         return next((r for r in free if not self.plan.is_reserved(r, variable, block)), free[0])
 
     def wanted_for_next_call(self, variable: Value) -> Register | None:
@@ -79,6 +84,14 @@ class Chooser:
             return None
         outlives = all(lifetimes.spans_between(own, call, call + 1) for own in self.file.held[register])
         return register if outlives else None
+
+    def overwritten_before_use(self, variable: Value) -> set[Register]:
+        """By the calls of this block that come before the variable is next read."""
+        reads = self.reads_in(self.block).get(variable, [])
+        following = bisect_left(reads, self.index + 1)
+        end = min([self.index + _INSTRUCTIONS_LOOKED_AHEAD, *reads[following : following + 1]])
+        calls = (site_of(instr) for instr in self.block.instrs[self.index : end] if instr.op is ops.CALL)
+        return set().union(*(site.clobbers for site in calls))
 
     def cheapest_to_take(self, variable: Value, excluded: Collection[Register]) -> Register:
         """The lowest state goes first, and among equals the one whose next references are furthest."""

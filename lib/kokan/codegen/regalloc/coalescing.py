@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
 from kokan.codegen.code import MACHINE, MachineFunction, encoding_of, registers_of, template_of
 from kokan.codegen.machine.target import Area, Immediate, RegisterClass
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.occupancy import Occupancy
+from kokan.codegen.weights import Weights
 from kokan.ir import ops
 from kokan.ir.instructions import Instr
 from kokan.ir.values import Value, Var
@@ -20,7 +20,7 @@ def candidate_copies(code: MachineFunction) -> list[tuple[Value, Value]]:
     """The most frequent first. A global keeps its name, which is what ties it to its home."""
     if not code.uses("coalescing"):
         return []
-    frequency, class_of = code.analyses.get(Frequencies).of_block, code.class_of
+    frequency, class_of = code.analyses.get(Weights).of_block, code.class_of
     return [
         (instr.result, instr.args[0])
         for block in sorted(code.function.blocks, key=lambda block: -frequency[block])

@@ -23,16 +23,18 @@ from kokan.ir.instructions import Block
 from kokan.ir.values import Value, Var
 from kokan.support.graphs import UnionFind
 
-_ROUNDS: Final = 2
+_ROUNDS: Final = 2  # what the second spills is left to the manager
+_MOST_LIVE: Final = 32  # at least as many as any machine has in a class
 _Graph = dict[Value, set[Value]]
 
 
 def coalesce_conservatively(code: MachineFunction) -> None:
     """Briggs's test or George's shows that a merge cannot make the graph harder to colour."""
     copies = candidate_copies(code)
-    graph = _interference(code, Lifetimes(code).spans) if copies else {}
+    spans = _without_hopeless(code, Lifetimes(code).spans, {}) if copies else {}
+    graph = _interference(code, spans)
     merged: UnionFind[Value] = UnionFind()
-    for pair in copies:
+    for pair in (pair for pair in copies if pair[0] in spans and pair[1] in spans):
         small, large = sorted(map(merged.find, pair), key=lambda node: len(graph[node]))
         colours = len(code.target.allocatable[code.class_of[small]])
         if small is large or small in graph[large]:
@@ -56,6 +58,25 @@ def _briggs(graph: _Graph, a: Value, b: Value, colours: int) -> bool:
                 if len(significant) >= colours:
                     return False
     return True
+
+
+def _without_hopeless(
+    code: MachineFunction, spans: Mapping[Value, list[Span]], cost: Mapping[Value, float]
+) -> dict[Value, list[Span]]:
+    """Where very many are live the graph would be quadratic, so the cheapest are spilled without one."""
+    kept = dict(spans)
+    for kind in code.target.classes if len(spans) > _MOST_LIVE else ():
+        live: dict[Value, int] = {}  # with the end of its span
+        own = [(start, end, v) for v in spans if code.class_of[v] is kind for start, end in spans[v]]
+        for start, end, variable in sorted(own, key=lambda entry: entry[0]):
+            if variable in kept:
+                live[variable] = end
+            if len(live) > 2 * _MOST_LIVE:
+                still = sorted((v for v in live if live[v] > start), key=lambda v: (-cost.get(v, 0), live[v]))
+                for hopeless in still[_MOST_LIVE:]:
+                    del kept[hopeless]
+                live = {v: live[v] for v in still[:_MOST_LIVE]}
+    return kept
 
 
 def _interference(code: MachineFunction, spans: Mapping[Value, list[Span]]) -> _Graph:
@@ -84,7 +105,7 @@ class ColouringPlan(Plan):
         self._cost: dict[Value, float] = dict.fromkeys(lifetimes.spans, 0.0)
         self._references: dict[Value, list[Span]] = {}
         self._weigh_references()
-        spans = dict(lifetimes.spans)
+        spans = _without_hopeless(self.code, lifetimes.spans, self._cost)
         for _ in range(_ROUNDS):
             self._colours: dict[Value, Register] = {}
             graph = _interference(self.code, spans)

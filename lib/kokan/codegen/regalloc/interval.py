@@ -49,10 +49,12 @@ class IntervalPlan(Plan):
             return
         self.lives = find_lives(self.lifetimes, levels[1], self._interval_of)
         self.work_registers = work_registers(self.lifetimes, levels[1])
-        for level in reversed(levels[1:]):
+        # An interval with one member is that member again, and has nothing new to choose.
+        higher = [[interval for interval in level if len(interval.members) > 1] for level in levels[2:]]
+        for level in (*reversed(higher), levels[1]):
             for interval in level:
                 self._choose(interval)
-        for level in levels[2:] if code.uses("loop-ports") else ():
+        for level in higher if code.uses("loop-ports") else ():
             for interval in level:  # widening an inner choice moves its ports outwards
                 self._choose(interval, widening=True)
 

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Final, NamedTuple
 
-from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.control.intervals import Interval
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.lifetimes import Lifetimes, Span
 from kokan.codegen.regalloc.merits import Savings
+from kokan.codegen.weights import Weights
 from kokan.ir.instructions import Block
 from kokan.ir.values import Value
 
@@ -66,7 +66,7 @@ def find_lives(
         lives[first] = {v: Life(first, lifetimes.spans_between(v, start, end)) for v in present}
         for variable, saved in named:
             lives[first][variable].saving += saved
-    weights = lifetimes.code.analyses.get(Frequencies).of_edge
+    weights = lifetimes.code.analyses.get(Weights).of_edge
     for source, target in lifetimes.cfg.edges():
         left, entered = interval_of[source], interval_of[target]
         if left is entered:

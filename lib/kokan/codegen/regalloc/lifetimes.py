@@ -7,19 +7,19 @@ an operand that dies in it.
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 from operator import attrgetter
 from typing import Final, NamedTuple, Protocol, TypeAlias
 
 from kokan.analysis.control.cfg import Cfg
-from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.control.loops import Loop, Loops
 from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.codegen.code import SYNC, MachineFunction, changed_by, registers_of, site_of
 from kokan.codegen.machine.target import Register
+from kokan.codegen.weights import Weights
 from kokan.ir import ops
 from kokan.ir.instructions import Block
 from kokan.ir.values import Value, Var
@@ -67,13 +67,14 @@ class Lifetimes:
         self, code: MachineFunction, order: Sequence[Block] = (), liveness: LiveSets | None = None
     ) -> None:
         self.code = code
-        self.cfg, self.frequency = code.analyses.get(Cfg), code.analyses.get(Frequencies).of_block
+        self.cfg, self.frequency = code.analyses.get(Cfg), code.analyses.get(Weights).of_block
         self.liveness = liveness or code.analyses.get(Liveness)
         self.order = order or code.function.blocks
         variables = self.liveness.variables
         allocated = bit_set(n for n, v in enumerate(variables) if type(v) is Var and v not in code.globals)
         trimmed = self._trim_globals() if code.globals else dict.fromkeys(self.order, 0)
         self.resident = {b: self.liveness.live_in[b] & allocated | trimmed[b] for b in self.order}
+        self._last_asked: tuple[Collection[Value], int] = (), 0
         sizes = accumulate((2 * len(block.instrs) + 2 for block in self.order), initial=0)
         self.start = dict(zip(self.order, sizes, strict=False))  # its first instruction reads two points on
 
@@ -88,12 +89,17 @@ class Lifetimes:
             resident |= self.resident[block]
         return [self.liveness.variables[number] for number in members(resident)]
 
-    def resident_among(self, variables: Collection[Value], block: Block) -> Sequence[Value]:
-        """In the order of their numbers. It goes through whichever of the two sets is smaller."""
-        if len(variables) >= self.count_resident(block):
-            return [variable for variable in self.resident_in(block) if variable in variables]
-        resident = [variable for variable in variables if self.is_resident(variable, block)]
-        return sorted(resident, key=self.liveness.number.__getitem__)
+    def resident_among(self, variables: Collection[Value], block: Block) -> list[Var]:
+        """A plan often asks about the same variables in block after block."""
+        if variables is not self._last_asked[0]:
+            self._last_asked = variables, self.bits_of(variables)
+        return [
+            self.liveness.variables[number] for number in members(self.resident[block] & self._last_asked[1])
+        ]
+
+    def bits_of(self, variables: Iterable[Value | None]) -> int:
+        number = self.liveness.number
+        return bit_set(number[variable] for variable in variables if variable in number)
 
     def count_resident(self, block: Block) -> int:
         return self.resident[block].bit_count()

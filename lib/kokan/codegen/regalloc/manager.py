@@ -12,7 +12,7 @@ from collections.abc import Collection, Mapping
 from kokan.codegen.code import SYNC, CallSite, changed_by, registers_of, site_of, template_of
 from kokan.codegen.machine.target import Register, RegisterClass
 from kokan.codegen.regalloc.choice import Chooser
-from kokan.codegen.regalloc.merits import STORE_AND_LOAD
+from kokan.codegen.regalloc.merits import first_use_cost
 from kokan.codegen.regalloc.parallel_moves import sequence
 from kokan.codegen.regalloc.plan import Move, Placed, Plan, Step
 from kokan.codegen.regalloc.registers import RegisterFile
@@ -172,6 +172,8 @@ class RegisterManager(Chooser):
 
     def _refuge(self, variables: list[Value], unsafe: Collection[Register]) -> Register | None:
         variable, fixed = variables[0], self.fixed.get(variables[0])
+        if self._shelters:
+            unsafe = self.overwritten_before_use(variable).union(unsafe)
         if fixed and fixed not in unsafe and fixed not in self.file.held:
             return fixed
         if not self._shelters or self.file.dirty.isdisjoint(variables):
@@ -179,7 +181,7 @@ class RegisterManager(Chooser):
         refuge = self.best_free(variable, unsafe)
         if refuge is None or self.plan.is_reserved(refuge, variable, self.block):
             return None
-        if refuge not in self.paid_for and self.lifetimes.frequency[self.block] < STORE_AND_LOAD:
+        if refuge not in self.paid_for and self.lifetimes.frequency[self.block] < first_use_cost(self.code):
             return None  # saving the refuge would cost more than it spares
         return refuge if self.nearness(variable, self.index + 1) > 0 else None
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Mapping
 from typing import Final
 
-from kokan.codegen.code import SYNC
+from kokan.codegen.code import SYNC, MachineFunction
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.lifetimes import Lifetimes, Span
 from kokan.ir import ops
@@ -13,6 +13,7 @@ from kokan.ir.instructions import Block
 from kokan.ir.values import Value
 
 STORE_AND_LOAD: Final = 2.0  # also a save and its restore
+_LEFT_TO_CALLERS: Final = 0.1  # one save of theirs serves many calls, so this only settles ties
 # The manager leaves a value where it arrives until it has to move, which spares many moves by itself.
 _SHARE_OF_MOVES: Final = 0.9
 
@@ -46,6 +47,11 @@ class Savings:
                     saved[variable] = saved.get(variable, 0) + (-weight if variable in recipes else weight)
 
 
+def first_use_cost(code: MachineFunction) -> float:
+    """Of a register that the callee must keep. A private function leaves the save to its callers."""
+    return STORE_AND_LOAD if code.saves_registers else _LEFT_TO_CALLERS
+
+
 def register_costs(
     lifetimes: Lifetimes,
     variable: Value,
@@ -56,8 +62,9 @@ def register_costs(
     """Saves around calls that overwrite the register, or in the prologue, less the moves it spares."""
     code = lifetimes.code
     callee_saved, calls = code.target.convention.callee_saved, lifetimes.calls_across(spans, variable)
+    first_use = first_use_cost(code)
     costs = {
-        register: STORE_AND_LOAD * (register in callee_saved and register not in in_use)
+        register: first_use * (register in callee_saved and register not in in_use)
         for register in code.target.allocatable[code.class_of[variable]]
     }
     most_stores = 0 if variable in code.recipes else lifetimes.assignments.get(variable, 0)

@@ -8,16 +8,18 @@ in a register, and an entry port loads one only if the last tree did not leave i
 from __future__ import annotations
 
 from kokan.analysis.control.cfg import Edge
-from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.control.loops import Loop, Loops
 from kokan.codegen.code import SYNC, site_of
 from kokan.codegen.machine.target import Register
+from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.manager import RegisterManager
 from kokan.codegen.regalloc.plan import Allocation, Move, Plan
 from kokan.codegen.regalloc.registers import RegisterFile
+from kokan.codegen.weights import Weights
 from kokan.ir import ops
 from kokan.ir.instructions import Block
 from kokan.ir.values import Value
+from kokan.transforms.utils.edit import is_self_copy
 
 
 def carry_out(plan: Plan) -> Allocation:
@@ -25,17 +27,21 @@ def carry_out(plan: Plan) -> Allocation:
 
 
 class _LoopEffects:
-    def __init__(self, loop: Loop, inner: list[_LoopEffects]) -> None:
-        self.assigned: set[Value | None] = set().union(*(effects.assigned for effects in inner))
-        self.synchronised: set[Value] = set().union(*(effects.synchronised for effects in inner))
-        self.clobbered: set[Register] = set().union(*(effects.clobbered for effects in inner))
-        for instr in (instr for block in loop.own_blocks for instr in block.instrs):
-            if instr.op is not ops.COPY or instr.dest is not instr.args[0]:
-                self.assigned.add(instr.dest)
-            if instr.op is SYNC:
-                self.synchronised.update(instr.args)
-            elif instr.op is ops.CALL:
-                self.clobbered.update(site_of(instr).clobbers, site_of(instr).registers)
+    """Variables are bits, as in liveness."""
+
+    def __init__(self, loop: Loop, inner: list[_LoopEffects], lifetimes: Lifetimes) -> None:
+        instrs = [instr for block in loop.own_blocks for instr in block.instrs]
+        self.assigned = lifetimes.bits_of(instr.dest for instr in instrs if not is_self_copy(instr))
+        self.synchronised = lifetimes.bits_of(
+            arg for instr in instrs if instr.op is SYNC for arg in instr.args
+        )
+        self.clobbered: set[Register] = set()
+        for site in (site_of(instr) for instr in instrs if instr.op is ops.CALL):
+            self.clobbered.update(site.clobbers, site.registers)
+        for effects in inner:
+            self.assigned |= effects.assigned
+            self.synchronised |= effects.synchronised
+            self.clobbered |= effects.clobbered
 
 
 class _Walker:
@@ -44,7 +50,8 @@ class _Walker:
         self.manager, self.loops = RegisterManager(plan), plan.code.analyses.get(Loops)
         self.effects: dict[Loop, _LoopEffects] = {}
         for loop in self.loops.inner_first:
-            self.effects[loop] = _LoopEffects(loop, [self.effects[inner] for inner in loop.children])
+            inner = [self.effects[own] for own in loop.children]
+            self.effects[loop] = _LoopEffects(loop, inner, plan.lifetimes)
         self.splits = plan.is_global and self.code.uses("splitting")
         self.allocation = Allocation({}, {}, plan.notes)
         self.at_exit: dict[Block, RegisterFile] = {}
@@ -100,7 +107,7 @@ class _Walker:
         """The heuristic `splitting`. Outside a loop's header, what most ways in bring in a register stays
         in one and the rest stays at home, fixed or not. So a call on the usual path splits a range.
         """
-        frequency, sources = self.code.analyses.get(Frequencies).of_edge, self.cfg.predecessors[join]
+        frequency, sources = self.code.analyses.get(Weights).of_edge, self.cfg.predecessors[join]
         total = sum(frequency[source, join] for source in sources)
         brought: dict[Value, float] = {}
         usual: dict[Value, Register] = {}
@@ -108,21 +115,21 @@ class _Walker:
             for variable, register in self.at_exit[source].at.items():
                 brought[variable] = brought.get(variable, 0) + frequency[source, join]
                 usual[variable] = register
-        reads = self.manager.reads_in(join)
-        wanted = {v: r for v, r in fixed.items() if v in brought and (v in reads or 2 * brought[v] >= total)}
-        taken = set(wanted.values())
+        reads, lifetimes = self.manager.reads_in(join), self.plan.lifetimes
+        mostly = {variable for variable, frequency in brought.items() if 2 * frequency >= total}
+        wanted = {v: r for v, r in fixed.items() if v in mostly or (v in brought and v in reads)}
         for variable, register in usual.items():
-            is_worth_it = brought[variable] >= total * (0.5 if variable in reads else 0.99)
-            if not is_worth_it or variable in fixed or register in taken:
+            # One that is not fixed may soon be put out again, so it must be free to keep, or be read here.
+            always = all(variable in self.at_exit[source].at for source in sources)
+            if variable in fixed or not (always or (variable in mostly and variable in reads)):
                 continue
+            is_free = register not in wanted.values() and not self.plan.is_reserved(register, variable, join)
             if (
-                not self.plan.lifetimes.is_resident(variable, join)
-                or register.kind is not self.code.class_of[variable]
+                is_free
+                and lifetimes.is_resident(variable, join)
+                and register.kind is self.code.class_of[variable]
             ):
-                continue
-            if not self.plan.is_reserved(register, variable, join):
                 wanted[variable] = register
-                taken.add(register)
         return wanted
 
     def _may_be_dirty(self, variable: Value, register: Register, block: Block) -> bool:
@@ -133,14 +140,14 @@ class _Walker:
             for source in self.cfg.predecessors[block]
             if source in self.at_exit
         ]
-        loop = self.loops.innermost.get(block)
+        loop, is_in = self.loops.innermost.get(block), self.plan.lifetimes.is_in
         effects = self.effects[loop] if loop else None
-        if variable in self.code.globals and (effects is None or variable in effects.synchronised):
+        if variable in self.code.globals and (effects is None or is_in(effects.synchronised, variable)):
             # It will be stored soon anyway, and a path that left it alone must not pay for that.
             return all(arriving) and not (loop and loop.header is block)
         if loop is None or effects is None or loop.header is not block:
             return any(arriving)
-        if variable in effects.assigned:
+        if is_in(effects.assigned, variable):
             return True
         return any(arriving) and not self.plan.stores_before(loop, variable, register in effects.clobbered)
 

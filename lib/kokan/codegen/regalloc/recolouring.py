@@ -15,6 +15,7 @@ from kokan.codegen.regalloc.allocated_code import AllocatedCode
 from kokan.codegen.regalloc.lifetimes import joined
 from kokan.codegen.regalloc.occupancy import Occupancy
 from kokan.codegen.regalloc.webs import Web, Webs
+from kokan.ir.values import Value
 
 # Each of them needs a free register, so more than a few seldom all find one.
 _MOST_PUSHED_ASIDE: Final = 6
@@ -25,12 +26,14 @@ def recolour(code: AllocatedCode) -> None:
     colouring = _Colouring(code, webs)
     for copy in sorted(webs.copies, key=lambda copy: -copy.frequency):
         colouring.unite(copy.target.whole(), copy.source.whole())
+    for web in webs.all:
+        if web.merged_into is None and web.register is None:
+            colouring.bring_out_of_memory(web)
     if colouring.changed:
         webs.rewrite()
+        arguments = {old: web.whole().register for old, web in webs.arriving.items()}
         code.allocation = code.allocation._replace(
-            arguments={
-                r: web.whole().register for r, web in webs.arriving.items() if isinstance(r, Register)
-            },
+            arguments={old: new for old, new in arguments.items() if isinstance(old, Register) and new},
             result=next((web.whole().register for web in webs.returned.values()), None),
         )
 
@@ -38,35 +41,42 @@ def recolour(code: AllocatedCode) -> None:
 class _Colouring:
     def __init__(self, code: AllocatedCode, webs: Webs) -> None:
         self.changed = False
-        self.occupancy: dict[Register, Occupancy[Web]] = {
-            register: Occupancy() for register in code.registers
-        }
-        for web in sorted(webs.all, key=lambda web: web.spans[:1]):
-            self.occupancy[web.register].add(web, web.spans)
+        self.occupancy: dict[Value, Occupancy[Web]] = {register: Occupancy() for register in code.registers}
+        for web in reversed(webs.all):
+            if web.place in self.occupancy:
+                self.occupancy[web.place].add(web, web.spans)
         self.overwritten_at = {
             r: [at for at, clobbers in webs.calls if r in clobbers] for r in code.registers
         }
-        # One that the function does not write yet would cost a save, here or in its callers.
-        written = {web.register for web in webs.all}
-        self.spare = [r for r in code.registers if r in written or self.overwritten_at[r]]
+        # Any other register would cost a save, here or in the callers.
+        unsaved = code.code.target.caller_saved
+        self.spare = [
+            r for r in code.registers if r in unsaved or self.occupancy[r].starts or self.overwritten_at[r]
+        ]
 
     def unite(self, one: Web, other: Web) -> None:
-        if one is other or _interfere(one, other):
+        if one is other or (one.pinned and other.pinned and one.place is not other.place):
             return
         if one.pinned or other.pinned:
-            choices = [web.register for web in (one, other) if web.pinned]
-            if len(set(choices)) > 1:
-                return
+            choices = [one.register if one.pinned else other.register]
         else:
-            choices = [other.register, one.register]
-            choices += [r for r in self.spare if r.kind is one.register.kind and r not in choices]
-        for register in choices:
-            if self._gather([one, other], register):
+            choices = [other.register, one.register, *(r for r in self.spare if r.kind is one.kind)]
+        for register in () if _interfere(one, other) else dict.fromkeys(choices):
+            if register and self._gather([one, other], register):
                 return
+
+    def bring_out_of_memory(self, home: Web) -> None:
+        """Its loads and stores become moves, which are no more instructions and take fewer cycles."""
+        if refuge := self._refuge(home, ()):
+            self._put(home, refuge)
+
+    def _put(self, web: Web, register: Register) -> None:
+        web.place, self.changed = register, True
+        self.occupancy[register].add(web, web.spans)
 
     def _gather(self, group: list[Web], register: Register) -> bool:
         """Makes them one web in that register, if whatever is there can join them or go elsewhere."""
-        movers = [web for web in group if web.register is not register]
+        movers = [web for web in group if web.place is not register]
         if not all(self._survives_calls(web, register) for web in movers):
             return False
         in_the_way: list[Web] = []
@@ -87,21 +97,20 @@ class _Colouring:
                 return False
             refuges.append(refuge)
         for web in (*group, *in_the_way):
-            self.occupancy[web.register].remove(web.spans)
+            if web.place in self.occupancy:
+                self.occupancy[web.place].remove(web.spans)
         whole = max(group, key=lambda web: len(web.spans))
         for web in group:
             if web is not whole:
                 whole.absorb(web)
         whole.spans = joined(whole.spans)
         for web, own in zip((whole, *in_the_way), (register, *refuges), strict=True):
-            web.register = own
-            self.occupancy[own].add(web, web.spans)
-        self.changed = True
+            self._put(web, own)
         return True
 
     def _refuge(self, web: Web, leaving: Collection[Web]) -> Register | None:
         for register in self.spare:
-            if register.kind is web.register.kind and register is not web.register:
+            if register.kind is web.kind and register is not web.place:
                 occupants = self.occupancy[register].overlapping(web.spans)
                 if all(own in leaving for own in occupants) and self._survives_calls(web, register):
                     return register

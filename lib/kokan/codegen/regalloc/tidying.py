@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Final
 
 from kokan.analysis.control.cfg import Cfg
-from kokan.analysis.control.frequency import Frequencies
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.allocated_code import AllocatedCode
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.plan import Allocation, Move, Placed, Step
 from kokan.codegen.regalloc.recolouring import recolour
+from kokan.codegen.regalloc.redundant_moves import remove_redundant_moves
 from kokan.codegen.sections import needs_detour
+from kokan.codegen.weights import Weights
 from kokan.ir.values import Value
+
+_CLEAR_GAIN: Final = 0.99  # on a tie the late store is better, as it may need no frame on some path
 
 
 def tidy(lifetimes: Lifetimes, allocation: Allocation) -> Allocation:
@@ -20,7 +24,10 @@ def tidy(lifetimes: Lifetimes, allocation: Allocation) -> Allocation:
     if code.uses("early-stores"):
         _store_where_assigned(lifetimes, allocation)
     allocated = AllocatedCode(code, allocation)
-    if code.uses("port-removal"):
+    if code.uses("needless-moves"):
+        remove_redundant_moves(allocated)
+    allocated.solve_liveness()
+    if code.uses("needless-moves"):
         allocated.remove_dead_moves()
     if code.uses("early-ports"):
         _move_ports_above_branches(allocated)
@@ -31,7 +38,7 @@ def tidy(lifetimes: Lifetimes, allocation: Allocation) -> Allocation:
 
 def _store_where_assigned(lifetimes: Lifetimes, allocation: Allocation) -> None:
     """The manager stores as late as it can, which may be more often than the variable changes."""
-    code, frequencies = lifetimes.code, lifetimes.code.analyses.get(Frequencies)
+    code, frequencies = lifetimes.code, lifetimes.code.analyses.get(Weights)
     stored: dict[Value | None, float] = {}
     pieces: list[tuple[float, Sequence[Step]]] = []
     pieces += [(frequencies.of_block[block], steps) for block, steps in allocation.blocks.items()]
@@ -41,7 +48,9 @@ def _store_where_assigned(lifetimes: Lifetimes, allocation: Allocation) -> None:
             if isinstance(step, Move) and not isinstance(step.target, Register):
                 stored[step.target] = stored.get(step.target, 0) + frequency
     assigned = lifetimes.assignments
-    early = {v for v in stored if v in assigned and v not in code.globals and assigned[v] < stored[v] * 0.99}
+    early = {
+        v for v in stored if v in assigned and v not in code.globals and assigned[v] < stored[v] * _CLEAR_GAIN
+    }
     if not early:
         return
     for edge, moves in allocation.edges.items():
@@ -63,7 +72,7 @@ def _store_where_assigned(lifetimes: Lifetimes, allocation: Allocation) -> None:
 
 def _move_ports_above_branches(code: AllocatedCode) -> None:
     """A port on a taken branch costs a jump. Above the branch, it costs the other way its moves."""
-    cfg, frequency = code.code.analyses.get(Cfg), code.code.analyses.get(Frequencies).of_edge
+    cfg, frequency = code.code.analyses.get(Cfg), code.code.analyses.get(Weights).of_edge
     for edge in code.allocation.edges:
         moves, (source, target) = code.steps[edge], edge
         if not moves or not needs_detour(cfg, edge):

@@ -1,4 +1,4 @@
-"""The webs of allocated code: each is the writes of one register that reach a common read.
+"""The webs of allocated code: each is the writes of one register or home that reach a common read.
 
 A web can move to another register as a whole, without any other code having to change. Points are
 numbered as in `lifetimes`: a step reads at an even one and writes at the next.
@@ -6,27 +6,34 @@ numbered as in `lifetimes`: a step reads at an even one and writes at the next.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from kokan.codegen.code import Encoding, site_of, template_of
-from kokan.codegen.machine.target import Register
+from kokan.codegen.machine.target import Register, RegisterClass
 from kokan.codegen.regalloc.allocated_code import AllocatedCode, Piece
 from kokan.codegen.regalloc.lifetimes import Span, joined
 from kokan.codegen.regalloc.plan import Move, Placed, Step
 from kokan.ir import ops
 from kokan.ir.values import Value
-from kokan.support.bits import members
+from kokan.support.bits import bit_set, members
+
+# Following a home costs time in every piece that it lives in, and a long life seldom finds a register.
+_MOST_HOMES_TIMES_PIECES: Final = 1000
 
 
 class Web:
-    __slots__ = ("merged_into", "pinned", "register", "spans", "writes")
+    __slots__ = ("kind", "merged_into", "pinned", "place", "spans", "writes")
 
-    def __init__(self, register: Register) -> None:
-        self.register = register
+    def __init__(self, place: Value, kind: RegisterClass) -> None:
+        self.place, self.kind = place, kind
         self.pinned = False  # by the convention
         self.spans: list[Span] = []
         self.writes: list[tuple[int, Web | None]] = []  # each point, and the web that it copies there
         self.merged_into: Web | None = None
+
+    @property
+    def register(self) -> Register | None:
+        return self.place if isinstance(self.place, Register) else None
 
     def whole(self) -> Web:
         """The web that it has become part of."""
@@ -52,7 +59,12 @@ class Copy(NamedTuple):
 
 class Webs:
     def __init__(self, code: AllocatedCode) -> None:
-        self._code, self._allocatable = code, set(code.registers)
+        self._code = code
+        self._kinds: dict[Value | None, RegisterClass] = {r: r.kind for r in code.registers} | _short_homes(
+            code
+        )
+        self._place_of = {code.bit[place].bit_length() - 1: place for place in self._kinds if place}
+        self._followed = bit_set(self._place_of)
         self._made: list[Web] = []
         self._at_top: dict[Piece, dict[Value, Web]] = {}
         # For each step, from the last: its operands' webs, and then its result's.
@@ -72,16 +84,15 @@ class Webs:
         for web in self.all:
             web.spans = joined(web.spans) if len(web.spans) > 1 else web.spans
 
-    def _new(self, register: Register) -> Web:
-        self._made.append(Web(register))
+    def _new(self, place: Value) -> Web:
+        self._made.append(Web(place, self._kinds[place]))
         return self._made[-1]
 
     def _entering(self, piece: Piece) -> dict[Value, Web]:
         """A loop's header is asked before it has been scanned."""
         if piece not in self._at_top:
-            registers = self._code.registers
-            live = members(self._code.live_in[piece] & (1 << len(registers)) - 1)
-            self._at_top[piece] = {registers[number]: self._new(registers[number]) for number in live}
+            live = [self._place_of[number] for number in members(self._code.live_in[piece] & self._followed)]
+            self._at_top[piece] = {place: self._new(place) for place in live}
         return self._at_top[piece]
 
     def _scan(self, piece: Piece, end: int) -> None:
@@ -109,20 +120,20 @@ class Webs:
         if args is None:
             return [None]
         result = None
-        if isinstance(dest, Register) and dest in self._allocatable:
+        if dest is not None and dest in self._kinds:
             result = (live.pop(dest, None) or self._new(dest)).whole()
             result.spans.append((point + 1, ends.pop(dest, point + 2)))
             if isinstance(step, Placed) and _is_tied(step):
                 live[dest], ends[dest] = result, point + 1
         operands: list[Web | None] = []
         for arg in args:
-            if arg not in live and isinstance(arg, Register) and arg in self._allocatable:
+            if arg not in live and arg in self._kinds:
                 live[arg], ends[arg] = self._new(arg), point + 1
             operands.append(live.get(arg))
         copied = operands[0] if isinstance(step, Move) else None
         if result is not None:
             result.writes.append((point + 1, copied))
-            if copied is not None and copied.register.kind is result.register.kind:
+            if copied is not None and copied.kind is result.kind:
                 self.copies.append(Copy(self._code.frequency[piece], result, copied))
         operands.append(result)
         if isinstance(step, Placed) and step.instr.op is ops.CALL:
@@ -138,16 +149,34 @@ class Webs:
         for piece, steps in self._code.steps.items():
             rewritten: list[Step] = []
             for step, webs in zip(steps, reversed(self._operands[piece]), strict=True):
-                *args, dest = [web.whole().register if web else None for web in webs]
                 if isinstance(step, Move):
-                    move = Move(dest or step.target, args[0] or step.source)
+                    source, target = [web.whole().place if web else None for web in webs]
+                    move = Move(target or step.target, source or step.source)
                     rewritten += [move] if move.target is not move.source else []
                 elif step.args is None:
                     rewritten.append(step)
                 else:
+                    *args, dest = [web.whole().register if web else None for web in webs]
                     registers = [new or old for new, old in zip(args, step.args, strict=True)]
                     rewritten.append(Placed(step.instr, dest or step.dest, registers))
             self._code.steps[piece] = rewritten
+
+
+def _short_homes(code: AllocatedCode) -> dict[Value | None, RegisterClass]:
+    """Those worth following, if one class of registers does all their loads and stores."""
+    function, kinds = code.code, dict[Value, set[RegisterClass]]()
+    for move in (step for steps in code.steps.values() for step in steps if isinstance(step, Move)):
+        for home, register in (move, move[::-1]):
+            if isinstance(register, Register) and not isinstance(home, Register):
+                kinds.setdefault(home, set()).add(register.kind)
+    homes = [
+        v for v in kinds if len(kinds[v]) == 1 and v not in function.globals and v not in function.recipes
+    ]
+    too_long = code.live_in[code.graph.entry]
+    if len(homes) * len(code.steps) > _MOST_HOMES_TIMES_PIECES:
+        for live in code.live_in.values():
+            too_long |= live
+    return {home: kinds[home].pop() for home in homes if not code.bit[home] & too_long}
 
 
 def _is_tied(step: Placed) -> bool:

@@ -7,8 +7,9 @@ from itertools import product
 
 from kokan.codegen.machine.patterns import MACHINE_OPERATIONS, MACHINE_TYPES, result_type
 from kokan.codegen.machine.target import Area, Immediate, Target
-from kokan.codegen.selection.covering import IMPOSSIBLE, Coverer, Tree, constant_tree
+from kokan.codegen.selection.covering import IMPOSSIBLE, Coverer
 from kokan.codegen.selection.frame_code import FrameCode
+from kokan.codegen.selection.nodes import Tree, constant_tree
 from kokan.ir import ops
 from kokan.ir.ops import Kind
 from kokan.ir.types import I1, I64

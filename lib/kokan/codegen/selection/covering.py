@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Final, NamedTuple, TypeAlias
+from functools import lru_cache
+from typing import Final, NamedTuple
 
 from kokan.codegen.code import MACHINE, Encoding
 from kokan.codegen.machine.patterns import result_type
-from kokan.codegen.machine.target import Immediate, Leaf, Operand, Pattern, Target, Template
+from kokan.codegen.machine.target import Expansion, Immediate, Leaf, Operand, Pattern, Target, Template
+from kokan.codegen.selection.nodes import Cover, Node, Tree, constant_tree, matches, may_match, outline_of
+from kokan.codegen.selection.states import States
 from kokan.ir import ops
 from kokan.ir.instructions import Instr
-from kokan.ir.ops import Op
-from kokan.ir.types import I64, Field, Type
+from kokan.ir.types import Field, Type
 from kokan.ir.values import Value, Var
 from kokan.support import limits
 
@@ -20,69 +22,84 @@ _DEEPEST_EXPANSION: Final = 6
 _DEEPEST_OUTLINE: Final = 3
 
 
-class Tree:
-    """An operation on subtrees. `variable` is the IR's name for its result, if it has one."""
-
-    __slots__ = ("cover", "op", "operands", "register", "types", "variable")
-
-    def __init__(self, op: Op, types: tuple[Type, ...], *operands: Node) -> None:
-        self.op, self.types, self.operands = op, types, operands
-        self.variable: Var | None = None
-        self.cover: Cover | None = None
-        self.register: Var | None = None
-
-
-Node: TypeAlias = Tree | Var | Immediate | Field | None  # None stands for a branch's label
-
-
-class Cover(NamedTuple):
-    """One instruction and the subtrees that it reads from registers; or another tree to cover instead."""
+class _Choice(NamedTuple):
+    """How trees of one state are best covered."""
 
     cost: int
-    encoding: Encoding | None = None
-    sources: tuple[Node, ...] = ()
+    way: Template | Expansion | None = None
+    swapped: bool = False
 
 
-def constant_tree(immediate: Immediate, type: Type) -> Tree:
-    return Tree(ops.COPY, (type if type.is_float else I64,), immediate)
+class _Tables:
+    """What selection has found out about a target. It serves every function."""
+
+    def __init__(self, target: Target) -> None:
+        self.states = States(target)
+        self.choices: dict[int, _Choice] = {}
+        self.candidates: dict[object, list[Template]] = {}
+
+
+_tables_of: Final = lru_cache(maxsize=16)(_Tables)
 
 
 class Coverer:
     def __init__(self, target: Target) -> None:
         self.target = target
+        self._tables = _tables_of(target)
         self._depth = 0
 
     def candidates(self, tree: Tree, depth: int = _DEEPEST_OUTLINE) -> list[Template]:
         """The templates whose operations fit down to that depth, whatever the constants."""
-        outline, known = (depth, _outline(tree, depth)), self.target.templates_by_outline
+        outline, known = (depth, outline_of(tree, depth)), self._tables.candidates
         fitting = known.get(outline)
         if fitting is None:
             every = self.target.templates.get((tree.op, tree.types), [])
             wider = self.candidates(tree, depth - 1) if depth > 1 else every
-            fitting = known[outline] = [own for own in wider if _may_match(own.pattern, tree, depth)]
+            fitting = known[outline] = [own for own in wider if may_match(own.pattern, tree, depth)]
         return fitting
 
     def cost(self, node: Node) -> int:
         if not isinstance(node, Tree):
             return 0
-        if node.cover is None:
-            node.cover = self._cheapest_cover(node)
-        return node.cover.cost
+        return node.cover.cost if node.cover else self._choice(node).cost
 
-    def _cheapest_cover(self, tree: Tree) -> Cover:
-        """Among equals, the first."""
-        best = Cover(IMPOSSIBLE)
+    def state_of(self, tree: Tree) -> int:
+        return self._tables.states.of(tree)
+
+    def _choice(self, tree: Tree) -> _Choice:
+        states, choices = self._tables.states, self._tables.choices
+        if self._depth or not states.are_exact:  # within an expansion, fewer further ones are allowed
+            return self._cheapest(tree)
+        state = states.of(tree)
+        if state not in choices:
+            choices[state] = self._cheapest(tree)
+        return choices[state]
+
+    def _cheapest(self, tree: Tree) -> _Choice:
+        """Among equals, the first. It leaves the cover in the tree."""
+        best, choice = Cover(IMPOSSIBLE), _Choice(IMPOSSIBLE)
         for order in _orders(tree):
             for template in self.candidates(order):
                 if _own_cost(template) < best.cost:
                     cover = self.by_template(template, order, below=best.cost)
                     if cover and self._frame_offsets_fit(cover):
-                        best = cover
+                        best, choice = cover, _Choice(cover.cost, template, order is not tree)
         for expansion in self.target.expansions.get((tree.op, tree.types), ()):
             cover = self._by_expansion(*expansion, tree) if self._depth < _DEEPEST_EXPANSION else None
             if cover and cover.cost < best.cost:
-                best = cover
-        return best
+                best, choice = cover, _Choice(cover.cost, expansion)
+        tree.cover = best
+        return choice
+
+    def _cover(self, tree: Tree) -> Cover:
+        if tree.cover is None:
+            cost, way, swapped = self._choice(tree)
+            if tree.cover is None and isinstance(way, Template):
+                tree.cover = self.by_template(way, _orders(tree)[swapped], known_cost=cost)
+            elif tree.cover is None and way is not None:
+                tree.cover = self._by_expansion(*way, tree)
+        assert tree.cover is not None and tree.cover.cost < IMPOSSIBLE, f"no pattern for {tree.op}"
+        return tree.cover
 
     def _frame_offsets_fit(self, cover: Cover) -> bool:
         """They are not known yet, and are exempt from ranges only where the stack pointer itself is read."""
@@ -99,9 +116,7 @@ class Coverer:
     ) -> Var | None:
         """Appends the instructions, and returns the variable that has the result."""
         if isinstance(node, Tree) and node.register is None:
-            self.cost(node)
-            assert node.cover is not None and node.cover.cost < IMPOSSIBLE, f"no pattern for {node.op}"
-            _, encoding, sources = node.cover
+            _, encoding, sources = self._cover(node)
             if encoding is None:
                 node.register = self.emit(sources[0], output, new_var, dest or node.variable)
             else:
@@ -115,14 +130,16 @@ class Coverer:
             output.append(Instr(ops.COPY, dest, [result]))
         return dest or result
 
-    def by_template(self, template: Template, tree: Tree, below: int = IMPOSSIBLE) -> Cover | None:
+    def by_template(
+        self, template: Template, tree: Tree, below: int = IMPOSSIBLE, known_cost: int = 0
+    ) -> Cover | None:
         bound: dict[str, Node] = {}
-        if not _matches(template.pattern, tree, bound):
+        if not matches(template.pattern, tree, bound):
             return None
         if tree.op is ops.COPY and template.sources and isinstance(tree.operands[0], Immediate):
             return None  # a move is no way to get a constant into a register
         sources = tuple([_in_register(bound[leaf.name], leaf.type) for leaf in template.sources])
-        cost = _own_cost(template) + sum(map(self.cost, sources))
+        cost = known_cost or _own_cost(template) + sum(map(self.cost, sources))
         if cost >= below:
             return None
         constants = {
@@ -134,7 +151,7 @@ class Coverer:
 
     def _by_expansion(self, pattern: Pattern, into: Operand, tree: Tree) -> Cover | None:
         bound: dict[str, Node] = {}
-        if not _matches(pattern, tree, bound):
+        if not matches(pattern, tree, bound):
             return None
         shared: dict[Pattern, Tree] = {}
 
@@ -158,6 +175,7 @@ class Coverer:
         """The same value, in a form that no pattern looks into."""
         wrapper = Tree(ops.TRUNC, tree.types[-1:], tree)
         wrapper.cover = Cover(self.cost(tree), None, (tree,))
+        wrapper.state = self._tables.states.number(("opaque", wrapper.cover.cost))
         return wrapper
 
 
@@ -174,34 +192,3 @@ def _orders(tree: Tree) -> list[Tree]:
     if tree.op not in ops.SWAPPED:
         return [tree]
     return [tree, Tree(ops.SWAPPED[tree.op], tree.types, *tree.operands[::-1])]
-
-
-def _outline(node: Node, depth: int) -> object:
-    if depth and isinstance(node, Tree):
-        return node.op, node.types, *[_outline(operand, depth - 1) for operand in node.operands]
-    return type(node)
-
-
-def _may_match(pattern: Operand, node: Node, depth: int) -> bool:
-    if not isinstance(pattern, Pattern):
-        return isinstance(node, Immediate) or (isinstance(pattern, Leaf) and pattern.kind.numbers is None)
-    if not isinstance(node, Tree) or not depth:
-        return isinstance(node, Tree)
-    pairs = zip(pattern.operands, node.operands, strict=False)
-    return (node.op, node.types) == pattern[:2] and all(_may_match(p, n, depth - 1) for p, n in pairs)
-
-
-def _matches(pattern: Operand, node: Node, bound: dict[str, Node]) -> bool:
-    if isinstance(pattern, Leaf):
-        if pattern.name in bound:
-            return bound[pattern.name] == node
-        bound[pattern.name] = node
-        return pattern.kind.numbers is None or (isinstance(node, Immediate) and pattern.kind.takes(node))
-    if isinstance(pattern, int):
-        return node == Immediate(pattern)
-    if not isinstance(node, Tree) or node.op is not pattern.op or node.types != pattern.types:
-        return False
-    for inner, operand in zip(pattern.operands, node.operands, strict=True):
-        if not _matches(inner, operand, bound):
-            return False
-    return True

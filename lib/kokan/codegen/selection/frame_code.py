@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from kokan.codegen.code import MACHINE, Encoding
-from kokan.codegen.machine.target import Immediate, Register, RegisterClass, Target
-from kokan.codegen.selection.covering import Coverer, Node, Tree
+from functools import lru_cache
+
+from kokan.codegen.code import MACHINE
+from kokan.codegen.machine.target import Immediate, Register, RegisterClass, Target, Template
+from kokan.codegen.selection.covering import Coverer
+from kokan.codegen.selection.nodes import Cover, Node, Tree
 from kokan.ir import ops
 from kokan.ir.instructions import Instr
 from kokan.ir.types import I64, Type
@@ -17,6 +20,7 @@ class FrameCode:
     def __init__(self, target: Target) -> None:
         self.target = target
         self._coverer = Coverer(target)
+        self._chosen: dict[object, Template | None] = {}
 
     def move(self, dest: Var, source: Var, kinds: tuple[RegisterClass, RegisterClass]) -> Instr | None:
         type = kinds[0].registers[0].type
@@ -37,23 +41,34 @@ class FrameCode:
     def _single(self, tree: Node, dest: Var | None, kinds: dict[Value, RegisterClass]) -> Instr | None:
         assert isinstance(tree, Tree)
 
-        def fits(value: Node, classes: tuple[RegisterClass, ...]) -> bool:
+        def class_of(value: Node) -> RegisterClass | None:
             return (
-                isinstance(value, Var)
-                and (value.kind if isinstance(value, Register) else kinds[value]) in classes
+                value.kind
+                if isinstance(value, Register)
+                else kinds[value]
+                if isinstance(value, Var)
+                else None
             )
 
-        best: tuple[int, Encoding, list[Value]] | None = None
-        for template in self._coverer.candidates(tree):
-            cover = self._coverer.by_template(template, tree)
-            if cover is None or cover.encoding is None or (best and best[0] <= cover.cost):
-                continue
-            sources_fit = all(map(fits, cover.sources, (leaf.kind.classes for leaf in template.sources)))
-            result_fits = template.result is None or fits(dest, template.result.kind.classes)
-            if (
-                sources_fit
-                and result_fits
-                and (template.tied is None or cover.sources[template.tied] is dest)
-            ):
-                best = cover.cost, cover.encoding, [s for s in cover.sources if isinstance(s, Var)]
-        return Instr(MACHINE, dest, best[2], best[1]) if best else None
+        def fits(template: Template, cover: Cover) -> bool:
+            leaves = (*template.sources, template.result)
+            pairs = zip(leaves, (*cover.sources, dest), strict=True)
+            in_class = all(leaf is None or class_of(value) in leaf.kind.classes for leaf, value in pairs)
+            return in_class and (template.tied is None or cover.sources[template.tied] is dest)
+
+        key = self._coverer.state_of(tree), dest in tree.operands, *map(class_of, (dest, *tree.operands))
+        if key not in self._chosen:
+            covers = {own: self._coverer.by_template(own, tree) for own in self._coverer.candidates(tree)}
+            costs = {own: cover.cost for own, cover in covers.items() if cover and fits(own, cover)}
+            self._chosen[key] = min(costs, key=costs.__getitem__, default=None)
+        template = self._chosen[key]
+        cover = template and self._coverer.by_template(template, tree)
+        if not cover:
+            return None
+        return Instr(MACHINE, dest, [own for own in cover.sources if isinstance(own, Var)], cover.encoding)
+
+
+@lru_cache(maxsize=16)
+def frame_code_of(target: Target) -> FrameCode:
+    """One for all functions, since it remembers what it has found."""
+    return FrameCode(target)

@@ -7,13 +7,14 @@ from itertools import pairwise
 from typing import TypeAlias
 
 from kokan.analysis.control.cfg import Cfg
-from kokan.analysis.control.frequency import Frequencies
 from kokan.analysis.manager import Changed
 from kokan.codegen.code import SYNC, CallSite, Interface, MachineFunction, Returned, Synced
 from kokan.codegen.global_registers import GlobalVariables
 from kokan.codegen.machine.target import Area, Immediate, Register
-from kokan.codegen.selection.covering import Coverer, Node, Tree, constant_tree
+from kokan.codegen.selection.covering import Coverer
+from kokan.codegen.selection.nodes import Node, Tree, constant_tree
 from kokan.codegen.selection.trees import TreeGrower, machine_type
+from kokan.codegen.weights import Weights
 from kokan.ir import ops
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Block, Instr, copy
@@ -99,7 +100,9 @@ class _Selector:
         elif op.terminates:
             results: list[Value] = [self._register_with(value) for value in instr.args]
             self._sync(self.in_registers.cached, [])
-            registers = tuple(self.target.result_register(value.type) for value in instr.args)
+            registers = tuple(
+                self.code.result_in or self.target.result_register(value.type) for value in instr.args
+            )
             self.output.append(Instr(ops.RET, None, results, Returned(registers)))
         else:
             node = self.grower.tree(instr)
@@ -109,7 +112,7 @@ class _Selector:
 
     def _branch(self, instr: Instr, block: Block) -> None:
         """The second target is the one to fall through to, or else the less likely."""
-        frequency = self.code.analyses.get(Frequencies).of_edge
+        frequency = self.code.analyses.get(Weights).of_edge
         taken, other = instr.blocks
         following = self.following.get(block)
         turn = following is taken or (

@@ -13,7 +13,8 @@ from kokan.analysis.control.loops import Loops
 from kokan.analysis.manager import Analyses
 from kokan.analysis.values.def_use import DefUse
 from kokan.codegen.machine.target import EXTRACT, Immediate, Register
-from kokan.codegen.selection.covering import Coverer, Node, Tree, constant_tree
+from kokan.codegen.selection.covering import Coverer
+from kokan.codegen.selection.nodes import Node, Tree, constant_tree
 from kokan.ir import ops
 from kokan.ir.instructions import Block, Instr
 from kokan.ir.ops import Kind
