@@ -95,7 +95,9 @@ class _Walker:
                 file.drop(variable)
             return file
         file, fixed = RegisterFile(), plan.fixed_at_top(block)
-        wanted = {v: fixed[v] for v in plan.lifetimes.resident_among(fixed, block)} if sources else {}
+        wanted: dict[Value, Register] = (
+            {v: fixed[v] for v in plan.lifetimes.resident_among(fixed, block)} if sources else {}
+        )
         if sources and self.splits and all(source in self.at_exit for source in sources):
             wanted = self._as_they_arrive(block, wanted)
         for variable, register in wanted.items():
