@@ -28,6 +28,7 @@ _SOLVERS = {
     "the paper's sparse": "solver=sparse,shorter=false",
     "+ shorter shortcuts": "solver=sparse",
     "plain + early no": "solver=plain,early-no",
+    "+ early yes": "solver=plain,early-no,early-yes",
     "the default": "",
 }
 _LEAST_RANK_SIZES = (0, 8, 32, 64, 128)

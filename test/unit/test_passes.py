@@ -130,7 +130,7 @@ def test_demand_cse_prints_the_same_with_every_demand_solver():
             "solver=sparse",
             "solver=sparse,shorter=false",
             "solver=plain",
-            "solver=plain,early-no",
+            "solver=plain,early-yes",
         )
         assert len({str(after(f"demand-cse<{own}>", program(seed)[0])) for own in options}) == 1, seed
 

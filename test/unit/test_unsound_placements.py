@@ -35,3 +35,32 @@ def test_a_deletion_of_what_is_not_available_is_refused():
     placement = Placement(delete={subject.block("divide"): problem.everything})
     with pytest.raises(UnsoundPlacement, match="not available"):
         rewrite(problem, placement, Context(subject.analyses))
+
+
+REPEATED = """
+define i32 @f(i32 %a, i32 %b, i1 %c) ssa {
+entry:
+  %x = mul i32 %a, %b
+  br %c, left, right
+left:
+  %y = mul i32 %a, %b
+  ret i32 %y
+right:
+  %z = mul i32 %a, %b
+  %w = mul i32 %a, %b
+  ret i32 %w
+}
+"""
+
+
+@pytest.mark.parametrize(
+    ("blocks", "local", "left"),
+    [((), True, "xyz"), ((), False, "xyzw"), (("left",), True, "xz"), (("right",), False, "xyw")],
+)
+def test_only_what_the_placement_deletes_goes_and_repeats_within_a_block(blocks, local, left):
+    subject = Subject(REPEATED)
+    problem = RedundancyProblem(subject.analyses)
+    products = dict(zip("xyzw", (i for i in subject.analyses.function.instructions() if i.dest), strict=True))
+    placement = Placement(delete={subject.block(name): problem.everything for name in blocks})
+    rewrite(problem, placement, Context(subject.analyses), local=local)
+    assert "".join(name for name, instr in products.items() if instr.op.name == "mul") == left

@@ -93,13 +93,13 @@ def answer(
     real = set(function.blocks).__contains__
     inside = [block for block in why.path if block is not OUTSIDE]
     path = [] if why.holds else [*filter(real, _with_skipped_blocks(inside, graph))]
-    skipped = _skipped(why, graph) - why.asked_by[fact].keys()
+    skipped = _skipped(why, graph) - why.asked[fact].keys()
     return Answer(
         f"{shown} is {'' if true else 'not '}{wording.claim} at {block}:{index}",
         true,
         reasons,
         [b.name for b in (path if fact.direction is Direction.BACKWARD else reversed(path))],
-        [b.name for b in filter(real, why.asked_by[fact])],
+        [b.name for b in filter(real, why.asked[fact])],
         [b.name for b in function.blocks if b in skipped],
     )
 
@@ -194,7 +194,7 @@ def _between(start: Block, end: Block, graph: Graph[Block]) -> dict[Block, Block
 def _skipped(why: Explanation, graph: Graph[Block]) -> set[Block]:
     passed: set[Block] = set()
     for start, targets in why.targets.items():
-        if start is not graph.entry and list(targets) != graph.predecessors[start]:
+        if start is not graph.entry and set(targets) != set(graph.predecessors[start]):
             passed |= _between(start, targets[0], graph).keys() - {start}
     return passed
 

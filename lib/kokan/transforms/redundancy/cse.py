@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.dominators import Dominators, Scoped
 from kokan.analysis.manager import Changed
 from kokan.analysis.memory.aliases import Aliases
@@ -43,8 +44,20 @@ def cse(function: Function, context: Context) -> Changed:
     return context.changed(Changed.INSTRUCTIONS.when(eliminator.replacements or eliminator.silent_stores))
 
 
+def remove_local_redundancies(function: Function, context: Context) -> Changed:
+    """As `cse`, but each block on its own, and every store stays."""
+    eliminator = _Eliminator(context, removes_stores=False)
+    for block in context.get(Cfg).order:
+        eliminator.table = Scoped()
+        _merge_equal_phis(block.phis, eliminator.replacements)
+        eliminator.visit(block)
+    eliminator.replacements.apply(function)
+    return context.changed(Changed.INSTRUCTIONS.when(eliminator.replacements))
+
+
 class _Eliminator:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, *, removes_stores: bool = True) -> None:
+        self.removes_stores = removes_stores
         self.context, self.definition = context, context.get(DefUse).definition
         self.aliases, self.versions = context.get(Aliases), context.get(Versions)
         self.table: Scoped[Key, _Known] = Scoped()
@@ -86,7 +99,7 @@ class _Eliminator:
         if value is None:
             return
         known = self.table.get(key)
-        if known and known.value is value and restores_memory(store):
+        if known and known.value is value and restores_memory(store) and self.removes_stores:
             overwritten = versions.last_to_write(self.aliases.writes(store), versions.before[store])
             if known.holds_at(overwritten):
                 self.context.remark(store, f"removed: {value} already has the value")

@@ -7,7 +7,7 @@ asked about, so one elimination uncovers the next in the same run.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from time import perf_counter
 from typing import Final, Literal
@@ -20,10 +20,11 @@ from kokan.analysis.dataflow.demand.explanation import Explanation, Reason
 from kokan.analysis.dataflow.demand.marks import AFTERWARDS, STEP, WRITE, Marks, own_place
 from kokan.analysis.dataflow.demand.problems import AvailableThroughCopies, Fact, Wordings
 from kokan.analysis.dataflow.demand.routes import PatientRoutes, PlainRoutes, SparseRoutes, Views
+from kokan.analysis.dataflow.demand.screening import Screen
 from kokan.analysis.dataflow.demand.solvers import DemandSolver
 from kokan.analysis.manager import Changed
 from kokan.analysis.memory.clobbers import Clobbers
-from kokan.analysis.values.expressions import stored_value
+from kokan.analysis.values.expressions import Key, stored_value
 from kokan.ir.functions import Form, Function
 from kokan.ir.instructions import Instr, copy
 from kokan.ir.values import Value, Var
@@ -40,10 +41,11 @@ def demand_cse(
     solver: Literal["adaptive", "sparse", "plain", "exhaustive"] = "adaptive",
     shorter: bool = True,
     early_no: bool = False,
+    early_yes: bool = False,
 ) -> Changed:
     """Removes available expressions, asking about each on demand. `shorter` tries shorter shortcuts.
-    `early-no` asks nothing where no supplier comes earlier; `adaptive` does so too, and puts off
-    building the shortcuts until they would pay.
+    `early-no` and `early-yes` settle plain cases unasked. `adaptive` has both, and puts off building the
+    shortcuts until they would pay.
     """
     context.get(Clobbers)  # the alias analysis is shared with other passes, so it is not timed
     start = perf_counter()
@@ -52,31 +54,40 @@ def demand_cse(
     if solver == "exhaustive":
         _all_at_once(views, rewriter)
     else:
-        kind = PatientRoutes if solver == "adaptive" else SparseRoutes
+        adaptive = solver == "adaptive"
+        kind = PatientRoutes if adaptive else SparseRoutes
         routes = PlainRoutes(views) if solver == "plain" else kind(views, shorter=shorter)
-        _OnDemand(routes, rewriter, early_no or solver == "adaptive").run()
+        _OnDemand(routes, rewriter, early_no or adaptive, early_yes or adaptive).run()
     context.count_seconds("analysis", perf_counter() - start - rewriter.seconds - events.alias_seconds)
     rewriter.finish()
     return Changed.INSTRUCTIONS
 
 
 class _OnDemand:
-    def __init__(self, routes: PlainRoutes, rewriter: _Rewriter, early_no: bool) -> None:
-        self.routes, self.solver, self.early_no = routes, DemandSolver(routes), early_no
+    def __init__(self, routes: PlainRoutes, rewriter: _Rewriter, early_no: bool, early_yes: bool) -> None:
+        self.routes, self.solver = routes, DemandSolver(routes)
         self.rewriter, self.events = rewriter, rewriter.events
+        self.screen, self.early_no, self.early_yes = Screen(self.events), early_no, early_yes
         self.wordings = Wordings(self.events)
-        self.holding: dict[tuple[Fact | Value, Value], Fact] = {}  # by what is held, and what holds it
-        self.queries = 0
+        self.copy_facts: dict[tuple[Value, Value], Fact] = {}
+        self.holder_facts: dict[tuple[Fact, int], Fact] = {}
+        self.queries = len(self.events.key)
 
     def run(self) -> None:
-        events, copied = self.events, self.events.copies.keys()
+        events, early_no = self.events, self.early_no
+        copied, keys, computations = events.copies.keys(), events.key, events.computations
         for block, place in events.places.top.items():
             for instr in block.instrs:
                 place += STEP
-                if not copied.isdisjoint(instr.args):
+                if reads_copies := not copied.isdisjoint(instr.args):
                     self._propagate_copies(instr, place)
-                if instr in events.key:
-                    self._eliminate(instr, place)
+                    reads_copies = not copied.isdisjoint(instr.args)
+                if instr not in keys:
+                    continue
+                key = keys[instr]
+                is_first = computations[key][0] == place
+                if not (early_no and is_first) or reads_copies or (instr.op.loads and key in events.stores):
+                    self._eliminate(instr, key, place)
         self.rewriter.report(self.queries, self.routes.visits, self.routes.shortcuts)
 
     def _propagate_copies(self, instr: Instr, place: int) -> None:
@@ -87,46 +98,61 @@ class _OnDemand:
     def _original(self, value: Value, place: int) -> Value:
         for source, copies in islice(self.events.copies[value].items(), _COPY_SOURCES_TRIED):
             self.queries += 1
-            if self.early_no and not (copies and copies[0] < place):
-                continue
-            if (value, source) not in self.holding:
-                self.holding[value, source] = problems.holds_copy(self.events, value, source)
-            if self.solver.holds(self.holding[value, source], place):
+            if self._is_copy_of(value, source, copies, place):
                 return source
         return value
 
-    def _eliminate(self, instr: Instr, place: int) -> None:
-        self.queries += 1
-        key = self.events.key[instr]
-        if self.early_no and not problems.has_earlier_supplier(self.events, instr, key, place):
+    def _is_copy_of(self, value: Value, source: Value, copies: Marks, place: int) -> bool:
+        if self.early_yes or self.early_no:
+            changes = self.events.assignments[value], self.events.assignments[source]
+            last = copies.last_before(place)
+            if last and self.early_yes and self.screen.is_clear(last, place, changes):
+                return True
+            if self.early_no and not (last and self.screen.holds_on_one_path([copies], changes, place)):
+                return False
+        if (value, source) not in self.copy_facts:
+            self.copy_facts[value, source] = problems.holds_copy(self.events, value, source)
+        return self.solver.holds(self.copy_facts[value, source], place)
+
+    def _eliminate(self, instr: Instr, key: Key, place: int) -> None:
+        events = self.events
+        supplier = self._last_supplier(instr, key, place) if self.early_yes else None
+        if supplier:
+            holder = _supplied(events, supplier)
+            if self.screen.is_clear(supplier, place, [events.assignments[holder], *events.changes_to(instr)]):
+                self.rewriter.replace(instr, place, holder)
+                return
+        if self.early_no and not self.screen.holds_on_one_path(
+            events.suppliers_of(instr), _changes(events, instr), place
+        ):
             return
         fact = self.wordings.fact_about(instr, key)
         if not self.solver.holds(fact, place):
             return
-        if holder := self._holder(fact, place):
-            self.rewriter.replace(instr, place, holder)
+        supplier = self._last_supplier(instr, key, place)
+        if supplier and self.solver.holds(self._still_held(fact, supplier), place):
+            self.rewriter.replace(instr, place, _supplied(self.events, supplier))
         elif (why := Explanation(self.routes, fact, place)).holds:
             self.rewriter.replace(instr, place, self.rewriter.save(why.support, fact, instr))
             fact.yes[0].version += 1  # what it supplied may now rest on a rewording
 
-    def _holder(self, fact: AvailableThroughCopies, place: int) -> Value | None:
-        """The variable that the last supplier left the value in, if it has the value on every path."""
-        earlier = [last for marks in fact.yes if (last := marks.last_before(place)) is not None]
-        if not earlier:
-            return None
-        holder = _supplied(self.events, max(earlier))
-        if holder in fact.operands:
-            return None
-        if (fact, holder) not in self.holding:
-            self.holding[fact, holder] = self._held_in(fact, holder, max(earlier))
-        self.queries += 1
-        return holder if self.solver.holds(self.holding[fact, holder], place) else None
+    def _last_supplier(self, instr: Instr, key: Key, place: int) -> int | None:
+        """Where it writes, unless it leaves the value in one of the operands."""
+        last = self.events.computations[key].last_before(place) or 0
+        if instr.op.loads and key in self.events.stores:
+            last = max(last, self.events.stores[key].last_before(place) or 0)
+        return own_place(last) + WRITE if last and _supplied(self.events, last) not in instr.args else None
 
-    def _held_in(self, fact: Fact, holder: Value, supplier: int) -> Fact:
-        assignments, computations = self.events.assignments[holder], fact.yes[0]
-        computed_into = [at for at in assignments if computations.last_before(at) == own_place(at)]
-        suppliers = Marks(sorted({own_place(supplier) + WRITE, *computed_into}))
-        return Fact(self.events, [suppliers], [assignments, *fact.marks[len(fact.yes) :]])
+    def _still_held(self, fact: Fact, supplier: int) -> Fact:
+        """That the variable which the supplier left the value in has it. Others may compute into it too."""
+        if (fact, supplier) not in self.holder_facts:
+            assignments, computations = self.events.assignments[_supplied(self.events, supplier)], fact.yes[0]
+            computed = [at for at in assignments if computations.last_before(at) == own_place(at)]
+            changes = [assignments, *fact.marks[len(fact.yes) :]]
+            self.holder_facts[fact, supplier] = Fact(
+                self.events, [Marks(sorted({supplier, *computed}))], changes
+            )
+        return self.holder_facts[fact, supplier]
 
 
 def _all_at_once(views: Views, rewriter: _Rewriter) -> None:
@@ -145,6 +171,11 @@ def _all_at_once(views: Views, rewriter: _Rewriter) -> None:
             temporary = rewriter.save(support, fact, _instr_at(events, places[0]))
             for place in places:
                 rewriter.replace(_instr_at(events, place), place, temporary)
+
+
+def _changes(events: Events, expression: Instr) -> Iterator[Marks]:
+    """Looked up only if they are needed."""
+    yield from events.changes_to(expression)
 
 
 def _instr_at(events: Events, place: int) -> Instr:

@@ -47,7 +47,8 @@ class Events:
                 if op.computes or op.loads or (op is ops.CALL and self.aliases.is_expression(instr)):
                     key = self.key[instr] = key_of(instr)
                     self.computations[key].append(place)
-                elif (marks := self._supplied_by(instr)) is not None:
+                    continue
+                if (op is ops.COPY or op.stores) and (marks := self._supplied_by(instr)) is not None:
                     marks.append(place + WRITE)
                 if instr in written_by:
                     self._writers[written_by[instr]].append(place + WRITE)
@@ -74,6 +75,9 @@ class Events:
 
     def change_operands(self, instr: Instr, place: int, args: list[Value]) -> None:
         """What it writes must stay the same."""
+        if not (instr in self.key or instr.op is ops.COPY or instr.op.stores):
+            instr.args = args
+            return
         self._list(instr, place, listed=False)
         instr.args = args
         if instr in self.key:
@@ -96,6 +100,17 @@ class Events:
         self.computations[self.key.pop(redundant)].drop(place, self.places.block_at(place))
         redundant.become(ops.COPY, [holder])
         self._list(redundant, place, listed=True)
+
+    def suppliers_of(self, expression: Instr) -> list[Marks]:
+        """With the copies into its operands, which may reword a question about it."""
+        key = self.key[expression]
+        suppliers = (
+            [self.computations[key], self.stores[key]] if expression.op.loads else [self.computations[key]]
+        )
+        for arg in expression.args:
+            if arg in self.copies:
+                suppliers += self.copies[arg].values()
+        return suppliers
 
     def changes_to(self, expression: Instr) -> list[Marks]:
         """The assignments of its operands, and the writes to what it reads."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from kokan.analysis.dataflow.demand.problems import Event, Fact
-from kokan.analysis.dataflow.demand.propagation import OUTSIDE, propagate, way_back
+from kokan.analysis.dataflow.demand.propagation import OUTSIDE, propagate
 from kokan.analysis.dataflow.demand.routes import PlainRoutes
 from kokan.analysis.dataflow.demand.solvers import MOST_WORDINGS
 from kokan.ir.instructions import Block
@@ -26,16 +26,16 @@ class Explanation:
         self.support: dict[Reason, None] = {}
         self.refutation: Reason | None = None  # None if the path runs off the end of the graph
         self.path: list[Block] = []
-        self.asked_by: dict[Fact, dict[Block, Block]] = {}
+        self.asked: dict[Fact, dict[Block, None]] = {}
         self.targets: dict[Block, Sequence[Block]] = {}  # where the question went from each block
         self._questions = [(fact, place)]
         self.holds = all(self._ask(*question) for question in self._questions)
-        routes.visits += sum(len(own) - (OUTSIDE in own) for own in self.asked_by.values())
+        routes.visits += sum(len(own) - (OUTSIDE in own) for own in self.asked.values())
 
     def _ask(self, fact: Fact, place: int) -> bool:
-        asked_by, start = self.asked_by.setdefault(fact, {}), fact.places.block_at(place)
+        asked, start = self.asked.setdefault(fact, {}), fact.places.block_at(place)
         self.path = [start]
-        if len(self.asked_by) > MOST_WORDINGS:
+        if len(self.asked) > MOST_WORDINGS:
             return False
         if event := fact.nearest_event(start, place):
             return self._accepts(fact, event)
@@ -52,11 +52,9 @@ class Explanation:
             self.targets[block] = route(block)
             return self.targets[block]
 
-        settling = [marks.blocks(fact.places) for marks in fact.marks]
-        refuter = propagate(start, targets, [{OUTSIDE}, *settling], answer_of, asked_by)
-        if refuter is not None:
-            self.path += [*reversed(way_back(refuter, start, asked_by)), refuter]
-        return refuter is None
+        way = propagate(start, targets, fact.eventful_blocks(), answer_of, asked)
+        self.path = way or self.path
+        return not way
 
     def _accepts(self, fact: Fact, event: Event) -> bool:
         place, yes = event

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Container
 from typing import TypeAlias
 
 from kokan.analysis.dataflow.demand.events import Events
 from kokan.analysis.dataflow.demand.marks import WRITE, Marks
+from kokan.analysis.dataflow.demand.propagation import OUTSIDE
 from kokan.analysis.dataflow.solver import Direction
 from kokan.analysis.values.expressions import Key, key_of
 from kokan.ir import ops
@@ -38,6 +40,14 @@ class Fact:
                 nearest = marks[count - 1]
                 event = nearest, number < len(self.yes)
         return event
+
+    def eventful_blocks(self) -> list[Container[Block]]:
+        """In several sets, since facts share them. What comes before the start is among them."""
+        return [*[marks.blocks(self.places) for marks in self.marks if marks], (OUTSIDE,)]
+
+    @property
+    def version(self) -> int:
+        return sum([marks.version for marks in self.marks])
 
     def far_end(self, block: Block) -> int:
         """Where a question enters a block that it has come to."""
@@ -86,7 +96,12 @@ class AvailableThroughCopies(Available):
 
     def reworded(self, place: int) -> Fact | None:
         instr = self.places.instr_at(place)
-        if instr is None or instr.op is not ops.COPY or instr.dest not in self.operands:
+        if (
+            instr is None
+            or instr.op is not ops.COPY
+            or instr.dest not in self.operands
+            or instr.dest in instr.args
+        ):
             return None
         op, dest, attr = self._operation
         operands = [instr.args[0] if arg is instr.dest else arg for arg in self.operands]
@@ -106,21 +121,6 @@ class Wordings:
         if fact is None:
             fact = self.facts[key] = AvailableThroughCopies(self, expression, key)
         return fact
-
-
-def has_earlier_supplier(events: Events, expression: Instr, key: Key, place: int) -> bool:
-    """If not, it is not available: some path from the entry passes only earlier places, and meets no yes.
-
-    This is Kokan's addition. A copy into an operand counts, since it could reword the question.
-    """
-    if events.computations[key][0] < place:
-        return True
-    if (stores := events.stores.get(key)) and stores[0] < place:
-        return True
-    for arg in expression.args:
-        if arg in events.copies and any(own and own[0] < place for own in events.copies[arg].values()):
-            return True
-    return False
 
 
 class Anticipated(BackwardFact):

@@ -28,33 +28,32 @@ def propagate(
     targets: Targets,
     settling: Sequence[Container[Block]],
     answer_of: Callable[[Block], bool],
-    asked_by: dict[Block, Block],
-) -> Block | None:
-    """Gives the first block that says no, or None if the fact holds on entering `start`.
+    asked: dict[Block, None],
+) -> list[Block]:
+    """Gives the way from `start` to the first block that says no, or nothing if the fact holds there.
 
-    A block in any of `settling` has an answer of its own. `asked_by` records the way to each block.
+    A block in any of `settling` has an answer of its own.
     """
-    pending = [start]
-    while pending:
-        n = pending.pop()
-        for m in targets(n):
-            if m in asked_by:
-                continue  # it has said yes, or is still to answer
-            asked_by[m] = n
-            for blocks in settling:
-                if m in blocks:
-                    if not answer_of(m):
-                        return m
-                    break
-            else:
-                pending.append(m)
-    return None
-
-
-def way_back(refuter: Block, start: Block, asked_by: dict[Block, Block]) -> list[Block]:
-    """The blocks that a question passed through between the two, last first."""
-    way, block = [], asked_by[refuter]
-    while block is not start:
-        way.append(block)
-        block = asked_by[block]
+    way, unasked = [start], [iter(targets(start))]
+    while way:
+        for m in unasked[-1]:
+            if m in asked:
+                continue  # it has said yes, or is on the way and waits for the others
+            asked[m] = None
+            if not _is_in_any(m, settling):
+                way.append(m)
+                unasked.append(iter(targets(m)))
+                break
+            if not answer_of(m):
+                return [*way, m]
+        else:
+            way.pop()
+            unasked.pop()
     return way
+
+
+def _is_in_any(block: Block, sets: Sequence[Container[Block]]) -> bool:
+    for own in sets:  # noqa: SIM110, since a generator would double the time of a visit
+        if block in own:
+            return True
+    return False

@@ -14,7 +14,9 @@ from kokan.ir.instructions import Block
 from kokan.support.graphs import Graph, reverse_graph
 
 # Building the shortcuts takes about as long as this many visits for each block.
-_VISITS_WORTH_A_GRAPH: Final = 24
+_VISITS_WORTH_A_GRAPH: Final = 32
+# Where a fact's events are denser than one in this many blocks, checking a shortcut costs more than it saves.
+_BLOCKS_WORTH_A_SHORTCUT: Final = 64
 
 
 class View:
@@ -25,6 +27,7 @@ class View:
 
     @cached_property
     def predecessors(self) -> dict[Block, list[Block]]:
+        """In reverse postorder, so that the way to the start is tried before any way round a loop."""
         return {**self.graph.predecessors, self.graph.entry: [OUTSIDE]}
 
     @cached_property
@@ -86,6 +89,7 @@ class PatientRoutes(SparseRoutes):
 
     def targets(self, fact: Fact) -> Targets:
         view = self.views[fact.direction]
-        if self.visits < _VISITS_WORTH_A_GRAPH * len(view.graph.order):
+        blocks, events = len(view.graph.order), sum(map(len, fact.marks))
+        if self.visits < _VISITS_WORTH_A_GRAPH * blocks or _BLOCKS_WORTH_A_SHORTCUT * events > blocks:
             return view.predecessors.__getitem__
         return super().targets(fact)

@@ -49,12 +49,13 @@ def placement(
             form: Literal["ssa", "normal"] = "ssa",
             rounds: int = 16,
             profile: str = "",
+            local: bool = True,
         ) -> Changed:
             if needs_profile and not profile:
                 raise UsageError(f"{name} needs a profile: {name}<profile=FILE>, from kokan-run --profile")
             counts = _edge_counts(context, profile) if profile else {}
             context.changed((construct_ssa if form == "ssa" else destruct_ssa)(function, context))
-            eliminate(context, [after, place] if after else [place], rounds, counts)
+            eliminate(context, [after, place] if after else [place], rounds, counts, local)
             return Changed.CFG
 
         run.__doc__ = place.__doc__ or getattr(sys.modules.get(place.__module__), "__doc__", None)
@@ -65,7 +66,9 @@ def placement(
     return register
 
 
-def eliminate(context: Context, places: list[Place], rounds: int, counts: dict[Edge, int]) -> None:
+def eliminate(
+    context: Context, places: list[Place], rounds: int, counts: dict[Edge, int], local: bool
+) -> None:
     """Nests within a block move in one round. A nest that spans blocks takes a round for each."""
     function, in_ssa = context.function, context.function.form is Form.SSA
     middles = split_critical_edges(context.analyses)
@@ -75,7 +78,7 @@ def eliminate(context: Context, places: list[Place], rounds: int, counts: dict[E
         for number in range(rounds):
             helpers = len(make_conventional(context.analyses))
             problem = RedundancyProblem(context.analyses, counts)
-            removed = rewrite(problem, place(problem), context) if problem.everything else 0
+            removed = rewrite(problem, place(problem), context, local=local) if problem.everything else 0
             # Copies of the program's own may have hidden some equal operands from the first round.
             exposed = propagate_copies(function) - helpers if in_ssa else 0
             context.changed(Changed.INSTRUCTIONS)

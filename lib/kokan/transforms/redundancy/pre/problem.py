@@ -19,7 +19,9 @@ from kokan.transforms.redundancy.pre.occurrences import Expression, Occurrences
 
 
 class Placement(NamedTuple):
-    """Sets of expressions: those to compute on each edge, and those to delete from each block."""
+    """Sets of expressions: those to compute on each edge, and those whose first computation in each
+    block is to go. Nothing else is inserted or deleted for it.
+    """
 
     insert: Mapping[Edge, int] = MappingProxyType({})
     delete: Mapping[Block, int] = MappingProxyType({})
@@ -29,6 +31,7 @@ class RedundancyProblem:
     """Sets are bit vectors; expression n of `expressions` has the bit 1 << n. For each block:
 
     anticipates   computed before anything in the block changes it or stops it moving up (ANTLOC)
+    exposed       computed before anything in the block changes it, though an effect may stop it
     computes      computed, and not changed afterwards (COMP)
     kills         changed: an operand is assigned, or memory that it reads may be written (not TRANSP)
     stops         those killed, and those that can trap and may not move above an effect in the block
@@ -45,16 +48,29 @@ class RedundancyProblem:
         self._aliases = analyses.get(Aliases)
         self._relate_expressions()
         self.anticipates: dict[Block, int] = {}
+        self.exposed: dict[Block, int] = {}
         self.computes: dict[Block, int] = {}
         self.kills: dict[Block, int] = {}
         self.stops: dict[Block, int] = {}
         for block in self.cfg.order:
             self._local_properties(block)
 
-    def available(self, *, partially: bool = False) -> Solution[Block]:
-        """Computed on every path (or on some) to here, and not changed since."""
-        transfer = gen_kill(self.computes, self.kills)
-        return solve(self.cfg, Direction.FORWARD, transfer, all_paths=None if partially else self.everything)
+    def available(
+        self, *, partially: bool = False, inserted: Mapping[Edge, int] | None = None
+    ) -> Solution[Block]:
+        """Computed on every path (or on some) to here, and not changed since; once `inserted` is in place."""
+        added = inserted or {}
+
+        def along_edge(source: Block, target: Block, facts: int) -> int:
+            return facts | added.get((source, target), 0)
+
+        return solve(
+            self.cfg,
+            Direction.FORWARD,
+            gen_kill(self.computes, self.kills),
+            all_paths=None if partially else self.everything,
+            along_edge=along_edge if added else None,
+        )
 
     def anticipated(self, *, partially: bool = False) -> Solution[Block]:
         """Sure (or able) to be computed from here on, with the same value. Inserting it is then safe."""
@@ -73,6 +89,10 @@ class RedundancyProblem:
             all_paths=None if partially else self.everything,
             along_edge=along_edge,
         )
+
+    def held_but_redundant(self, available: Solution[Block]) -> dict[Block, int]:
+        """The papers know of no traps. What an effect stops from moving can still go if it is available."""
+        return {b: self.exposed[b] & ~self.anticipates[b] & available.at_entry[b] for b in self.cfg.order}
 
     def killed_by(self, instr: Instr) -> int:
         killed = 0
@@ -107,12 +127,13 @@ class RedundancyProblem:
         self._readers = LocationIndex((place, affected[e]) for e in self.expressions for place in e.locations)
 
     def _local_properties(self, block: Block) -> None:
-        anticipates = computes = kills = stops = 0
+        anticipates = exposed = computes = kills = stops = 0
         for instr in block.instrs:
             occurrence = self.occurrences.of.get(instr)
             bit = occurrence.expression.bit if occurrence else 0
             if bit and instr.dest is not None:
                 anticipates |= bit & ~(kills | stops | computes)
+                exposed |= bit & ~(kills | computes)
                 computes |= bit
             if killed := self.killed_by(instr):
                 kills, computes = kills | killed, computes & ~killed
@@ -122,7 +143,7 @@ class RedundancyProblem:
                 stops |= self.trapping
             elif instr in self.occurrences.written:
                 stops |= self._held_by_stores
-        self.anticipates[block], self.computes[block] = anticipates, computes
+        self.anticipates[block], self.exposed[block], self.computes[block] = anticipates, exposed, computes
         self.kills[block], self.stops[block] = kills, kills | stops if stops else kills
 
 

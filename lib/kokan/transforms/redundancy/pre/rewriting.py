@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from kokan.analysis.control.cfg import Edge
 from kokan.analysis.control.dominators import Dominators, Scoped
-from kokan.analysis.dataflow.solver import Direction, Solution, gen_kill, solve
+from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
 from kokan.analysis.manager import Changed
 from kokan.ir import ops
 from kokan.ir.instructions import Block, Instr, copy
@@ -24,17 +24,19 @@ class UnsoundPlacement(Exception):
     pass
 
 
-def rewrite(problem: RedundancyProblem, placement: Placement, context: Context) -> int:
-    """Returns how many computations it removed."""
+def rewrite(problem: RedundancyProblem, placement: Placement, context: Context, *, local: bool = True) -> int:
+    """Returns how many computations it removed: those that the placement deletes and, if `local`, those
+    that repeat an earlier one of their own block. No placement can name these.
+    """
     rewriter = _Rewriter(problem, context)
     insertions = {edge: bits for edge, bits in placement.insert.items() if bits}
     rewriter.check_safety(insertions)
-    available = rewriter.available_after(insertions)
+    available = problem.available(inserted=insertions)
     for block in problem.cfg.order:
         if missing := placement.delete.get(block, 0) & ~available.at_entry[block]:
             culprit = problem.expressions[members(missing)[0]]
             raise UnsoundPlacement(f"it deletes '{culprit}' from {block}, where that is not available")
-        rewriter.find_redundant(block, available.at_entry[block])
+        rewriter.find_redundant(block, placement.delete.get(block, 0), local)
     if not rewriter.redundant:
         return 0
     for edge, bits in insertions.items():
@@ -65,28 +67,18 @@ class _Rewriter:
                 culprit = problem.expressions[members(unsafe)[0]]
                 raise UnsoundPlacement(f"it inserts '{culprit}' after {source}, where that could add a trap")
 
-    def available_after(self, insertions: dict[Edge, int]) -> Solution[Block]:
-        problem = self.problem
-        return solve(
-            problem.cfg,
-            Direction.FORWARD,
-            gen_kill(problem.computes, problem.kills),
-            all_paths=problem.everything,
-            along_edge=lambda source, target, facts: facts | insertions.get((source, target), 0),
-        )
-
-    def find_redundant(self, block: Block, available: int) -> None:
-        """Whatever is available goes: repeats within a block too, and what an effect holds in place."""
-        problem = self.problem
-        for instr in block.instrs:
+    def find_redundant(self, block: Block, deleted: int, local: bool) -> None:
+        problem, repeated = self.problem, 0
+        for instr in block.instrs if deleted or local else ():
             occurrence = problem.occurrences.of.get(instr)
             bit = occurrence.expression.bit if occurrence else 0
-            if instr.dest is not None and available & bit:
+            if instr.dest is not None and bit & (deleted | repeated):
                 self.redundant.add(instr)
-            if killed := problem.killed_by(instr):
-                available = (available | bit) & ~killed
-            if bit and (instr.op.stores or not killed):
-                available |= bit
+            killed = problem.killed_by(instr)
+            deleted &= ~(bit | killed)  # which means the first computation only
+            repeated &= ~killed
+            if local:
+                repeated |= bit if instr.op.stores else bit & ~killed
 
     def insert(self, edge: Edge, bits: int, available: int) -> None:
         expressions = self.problem.expressions

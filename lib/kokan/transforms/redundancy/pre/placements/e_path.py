@@ -26,5 +26,8 @@ def place(problem: RedundancyProblem) -> Placement:
         insert={
             (p, s): suffix.at_entry[s] & ~(available.at_exit[p] | suffix.at_exit[p]) for p, s in cfg.edges()
         },
-        delete={b: (suffix.at_entry[b] | available.at_entry[b]) & problem.anticipates[b] for b in cfg.order},
+        delete={
+            b: suffix.at_entry[b] & problem.anticipates[b] | available.at_entry[b] & problem.exposed[b]
+            for b in cfg.order
+        },
     )

@@ -16,14 +16,15 @@ from kokan.transforms.redundancy.pre.problem import Placement, RedundancyProblem
 
 @placement("lcm")
 def place(problem: RedundancyProblem) -> Placement:
-    anticipated = problem.anticipated()
-    earliest = _earliest(problem, anticipated, problem.available())
+    anticipated, available = problem.anticipated(), problem.available()
+    earliest = _earliest(problem, anticipated, available)
     later = _later(problem, earliest, anticipated)
+    held = problem.held_but_redundant(available)
     return Placement(
         insert={
             (p, s): (earliest(p, s) | later.at_exit[p]) & ~later.at_entry[s] for p, s in problem.cfg.edges()
         },
-        delete={block: problem.anticipates[block] & ~later.at_entry[block] for block in problem.cfg.order},
+        delete={b: problem.anticipates[b] & ~later.at_entry[b] | held[b] for b in problem.cfg.order},
     )
 
 

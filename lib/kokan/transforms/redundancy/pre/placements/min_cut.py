@@ -32,7 +32,10 @@ def place(problem: RedundancyProblem) -> Placement:
     for number, edges in essential.items():
         for edge in _cheapest_insertions(problem, 1 << number, edges):
             insert[edge] = insert.get(edge, 0) | 1 << number
-    return Placement(insert)  # whatever that makes available is deleted
+    afterwards = problem.available(inserted=insert).at_entry
+    return Placement(
+        insert, {block: problem.exposed[block] & afterwards[block] for block in problem.cfg.order}
+    )
 
 
 def _cheapest_insertions(problem: RedundancyProblem, bit: int, edges: list[Edge]) -> list[Edge]:

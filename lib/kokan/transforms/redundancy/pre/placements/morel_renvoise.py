@@ -13,7 +13,8 @@ from kokan.transforms.redundancy.pre.problem import Placement, RedundancyProblem
 
 @placement("morel-renvoise")
 def place(problem: RedundancyProblem) -> Placement:
-    cfg, available = problem.cfg, problem.available().at_exit
+    cfg, solution = problem.cfg, problem.available()
+    available, held = solution.at_exit, problem.held_but_redundant(solution)
     possible_in, possible_out = _placement_possible(problem, available)
     inserted = {
         block: possible_out[block] & ~available[block] & (~possible_in[block] | problem.stops[block])
@@ -21,7 +22,7 @@ def place(problem: RedundancyProblem) -> Placement:
     }
     return Placement(
         insert={edge: inserted[edge[0]] for edge in cfg.edges()},
-        delete={block: problem.anticipates[block] & possible_in[block] for block in cfg.order},
+        delete={block: problem.anticipates[block] & possible_in[block] | held[block] for block in cfg.order},
     )
 
 
