@@ -1,139 +1,131 @@
-"""The register allocators, side by side on the simulator. Every program is first put through -O2."""
+"""The register allocators, side by side on the simulator. Every program is first put through -O2.
+
+`switching` is Maruyama's experiment, and `warren` that of the CESP report.
+"""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
+import re
 
 import corpus
 import plots
-from harness import in_parallel, mean_ratio, print_table, run_parts
+from harness import ROOT, in_parallel, print_table, run_parts
 from kokan import api
 from kokan.codegen.code import Encoding, Purpose, template_of
 from kokan.codegen.compiler import compile_module
-from kokan.codegen.machine.description import limit_registers, load_target, shipped_targets
+from kokan.codegen.machine.description import load_target, shipped_targets
 from kokan.codegen.machine.target import Register
-from kokan.codegen.options import ALLOCATORS, Options
-from kokan.execution.engines import Invocation
-from kokan.execution.simulator import simulate
+from kokan.codegen.options import ALLOCATORS, HEURISTICS, Options
 from kokan.ir import ops
 from kokan.ir.instructions import Instr
-from kokan.support.files import Source
+from simulation import Run, Setting, overhead, ratio, run_all
 
-WARREN_REGISTERS = ("H", "S", "E", "B", "A1", "A2", "A3", "CP", "TR", "HB", "A4", "TOP", "writing")
 _PINNED = {"sun4": 13, "sun3": 10}
+_GLOBAL = ("interval", "live-range", "colouring")
+_BOUND = Setting("switch", "unlimited")
+_PAPER_ALONE = ("heuristics",)
 
 
-class Setting(NamedTuple):
-    target: str
-    allocator: str | None
-    disabled: tuple[str, ...] = ()
-    registers: int | None = None
-    pinned: int = 0
-    pipeline: str = "O2"
+def _small_suites() -> dict[str, list[corpus.Program]]:
+    ours = corpus.examples("c") + corpus.examples("warren")
+    suites = {"Bril": corpus.bril(), "switching": corpus.examples("switching"), "other examples": ours}
+    return {name: programs for name, programs in suites.items() if programs}
 
 
-Counts = dict[str, float]
+def _quick_corpus() -> list[corpus.Program]:
+    """Without the two that take minutes for each setting."""
+    return [program for program in corpus.outside() if program.name not in ("sqlite", "brotli")]
 
 
-def run_settings(settings: Sequence[Setting], program: corpus.Program) -> dict[Setting, Counts]:
-    modules = {pipeline: program.module(pipeline) for pipeline in {s.pipeline for s in settings}}
-    results = {}
-    for setting in settings:
-        module, target = modules[setting.pipeline], load_target(setting.target)
-        target = limit_registers(target, setting.registers) if setting.registers else target
-        pins = [name for name in WARREN_REGISTERS if name in module.globals][: setting.pinned]
-        # A program that never names some machine register still gives up the register kept for it.
-        spare = target.pinnable[len(pins) : setting.pinned] if setting.target == "sun4" else []
-        start = time.process_time()
-        assembly = str(
-            compile_module(
-                module, target.without(set(spare)), Options(setting.allocator, pins, setting.disabled)
-            )
-        )
-        seconds = time.process_time() - start
-        outcome = simulate(
-            Source(assembly), Invocation(program.arguments, counting=True, capture=True, jit_level=0)
-        )
-        if outcome.output != program.expected() or outcome.counts is None:
-            raise SystemExit(f"{program.name} printed the wrong output with {setting}")
-        results[setting] = {**outcome.counts.total, "seconds": seconds}
-    return results
+def _share(runs: list[Run], setting: Setting, count: str, less: str | None = None) -> float:
+    """How many more of some instructions it executes than `unlimited`, as a part of all that that does."""
+
+    def extra(run: Run) -> float:
+        own, bound = run[setting], run[_BOUND]
+        return own[count] - bound[count] - (own[less] - bound[less] if less else 0)
+
+    return sum(extra(run) / run[_BOUND]["instructions"] for run in runs) / len(runs)
 
 
-def run_all(programs: list[corpus.Program], settings: Sequence[Setting]) -> list[dict[Setting, Counts]]:
-    return list(in_parallel(partial(run_settings, list(dict.fromkeys(settings))), programs))
+def outside() -> None:
+    programs = corpus.outside()
+    settings = {"block": Setting("switch", "block")}
+    for allocator in _GLOBAL:
+        settings[f"{allocator}, no heuristics"] = Setting("switch", allocator, _PAPER_ALONE)
+        settings[allocator] = Setting("switch", allocator)
+    runs = run_all(programs, [_BOUND, *settings.values()])
+    rows = []
+    for name, setting in settings.items():
+        parts = (_share(runs, setting, *counts) for counts in (("spills", "saves"), ("saves",), ("moves",)))
+        each = (overhead([run], setting) for run in runs)
+        cycles = ratio(runs, setting, _BOUND, "cycles")
+        rows.append([name, *each, overhead(runs, setting), *(f"{part:.1%}" for part in parts), cycles])
+    names = (program.name for program in programs)
+    print_table(["overhead", *names, "mean", "spills", "saves", "moves", "cycles / unlimited's"], rows)
 
 
-def ratio(runs: list[dict[Setting, Counts]], a: Setting, b: Setting, count: str) -> float:
-    return mean_ratio((run[a][count], run[b][count]) for run in runs)
-
-
-def percent(ratio: float) -> str:
-    return f"{100 * (ratio - 1):.1f}%"
+def heuristics() -> None:
+    default = Setting("switch", load_target("switch").default_allocator)
+    names = (*HEURISTICS, "private-conventions", "heuristics")
+    settings = {"nothing": default} | {name: default._replace(disabled=(name,)) for name in names}
+    suites = {"Bril": corpus.bril(), "Lua, LZ4, stb, xxHash": _quick_corpus()}
+    runs = [run_all(programs, [_BOUND, *settings.values()]) for programs in suites.values()]
+    rows = [[name, *(overhead(own, setting) for own in runs)] for name, setting in settings.items()]
+    print_table(["overhead without", *suites], rows)
 
 
 def switching() -> None:
     programs = corpus.examples("switching")
-    bound = Setting("switch", "unlimited")
-    alone = ("globals", "packed-words")
     stages = {
-        "block": Setting("switch", "block"),
-        "+ tree subgraphs": Setting("switch", "interval", (*alone, "intervals", "loop-ports")),
-        "+ interval allocation": Setting("switch", "interval", (*alone, "port-removal", "loop-ports")),
-        "+ port removal": Setting("switch", "interval", (*alone, "loop-ports")),
-        "+ loop ports": Setting("switch", "interval", alone),
-        "+ globals in registers": Setting("switch", "interval", ("packed-words",)),
-        "+ packed words (the default)": Setting("switch", "interval"),
+        "block": Setting("switch", "block", _PAPER_ALONE),
+        "+ tree subgraphs": Setting("switch", "interval", (*_PAPER_ALONE, "intervals", "loop-ports")),
+        "+ interval allocation": Setting("switch", "interval", (*_PAPER_ALONE, "port-removal", "loop-ports")),
+        "+ port removal": Setting("switch", "interval", (*_PAPER_ALONE, "loop-ports")),
+        "+ loop ports": Setting("switch", "interval", _PAPER_ALONE),
+        "+ Kokan's heuristics": Setting("switch", "interval"),
     }
-    runs = run_all(programs, [bound, *stages.values(), *(s._replace(registers=6) for s in stages.values())])
-    print_table(
-        [
-            "overhead",
-            *(program.name for program in programs),
-            "mean",
-            "mean, 6 registers",
-            "cycles / unlimited's",
-        ],
-        [
-            [
-                name,
-                *(percent(ratio([run], setting, bound, "instructions")) for run in runs),
-                percent(ratio(runs, setting, bound, "instructions")),
-                percent(ratio(runs, setting._replace(registers=6), bound, "instructions")),
-                ratio(runs, setting, bound, "cycles"),
-            ]
-            for name, setting in stages.items()
-        ],
+    unpacked = Setting("switch", "interval", ("packed-words",))
+    runs = run_all(
+        programs, [_BOUND, unpacked, *stages.values(), *(s._replace(registers=6) for s in stages.values())]
     )
-    blocks = [[b for f in program.module("O2").definitions() for b in f.blocks] for program in programs]
-    print_table(
-        ["", *(program.name for program in programs)],
+    rows = [
         [
-            ["instructions executed by unlimited", *(run[bound]["instructions"] for run in runs)],
-            [
-                "IR instructions a block",
-                *(f"{sum(len(b.instrs) for b in own) / len(own):.1f}" for own in blocks),
-            ],
-        ],
+            name,
+            *(overhead([run], setting) for run in runs),
+            overhead(runs, setting),
+            overhead(runs, setting._replace(registers=6)),
+            ratio(runs, setting, _BOUND, "cycles"),
+        ]
+        for name, setting in stages.items()
+    ]
+    names = (program.name for program in programs)
+    print_table(["overhead", *names, "mean", "mean, 6 registers", "cycles / unlimited's"], rows)
+    gains = (
+        ratio(runs, Setting("switch", "interval"), unpacked, count) for count in ("instructions", "cycles")
     )
+    print_table(["", "instructions", "cycles"], [["with packed words / without", *gains]])
 
 
 def warren() -> None:
+    """CESP allocates globally in its run-time routines alone. Here they are the functions of machine.h."""
     programs = corpus.examples("warren")
-    pairs = {
-        f"{target}, {count} pinned": [Setting(target, a, pinned=count) for a in ("block", "live-range")]
-        for target, most in _PINNED.items()
-        for count in (most, 0)
-    }
+    routines = re.findall(r"^static [^(=;]*?(\w+)\(", (ROOT / "examples/warren/machine.h").read_text(), re.M)
+    in_routines = tuple(f"{name}=live-range" for name in routines)
+    pairs = {}
+    for target, pinned in _PINNED.items():
+        block = Setting(target, "block", _PAPER_ALONE, pinned=pinned)
+        pairs[target] = block, block._replace(allocator_for=in_routines)
+        pairs[f"{target}, everywhere"] = block, block._replace(allocator="live-range")
+        block = block._replace(disabled=())
+        pairs[f"{target}, with heuristics"] = block, block._replace(allocator_for=in_routines)
     runs = run_all(programs, [setting for pair in pairs.values() for setting in pair])
-    groups = [*((program.name, [run]) for program, run in zip(programs, runs, strict=True)), ("mean", runs)]
-    print_table(
-        ["cycles, block / live-range", *pairs],
-        [[name, *(ratio(own, a, b, "cycles") for a, b in pairs.values())] for name, own in groups],
-    )
+    rows = [
+        [p.name, *(ratio([run], a, b, "cycles") for a, b in pairs.values())]
+        for p, run in zip(programs, runs, strict=True)
+    ]
+    for count in ("cycles", "instructions"):
+        rows.append([f"mean, {count}", *(ratio(runs, a, b, count) for a, b in pairs.values())])
+    print_table(["block / live-range", *pairs], rows)
 
 
 def _is_move(instr: Instr) -> bool:
@@ -168,52 +160,20 @@ def classes() -> None:
 
 
 def comparison() -> None:
-    suites = corpus.suites() | {"examples": corpus.examples("switching") + corpus.examples("warren")}
+    """Each target's default is the allocator with the fewest cycles here."""
+    suites = _small_suites() | {"Lua, LZ4, stb, xxHash": _quick_corpus()}
     settings = [Setting(target, allocator) for target in shipped_targets() for allocator in ALLOCATORS]
-    plain = [
-        Setting(target, load_target(target).default_allocator, pipeline="O1") for target in shipped_targets()
-    ]
-    by_suite = {name: run_all(programs, settings + plain) for name, programs in suites.items()}
-    runs = [run for own in by_suite.values() for run in own]
-
-    def total(own: list[dict[Setting, Counts]], setting: Setting, count: str) -> float:
-        return sum(run[setting][count] for run in own)
-
-    def over_block(own: list[dict[Setting, Counts]], setting: Setting, count: str) -> float:
-        return total(own, setting, count) / total(own, setting._replace(allocator="block"), count)
-
-    print_table(
-        [
-            "target, allocator",
-            "cycles / unlimited's",
-            *(f"spills / block's, {n}" for n in by_suite),
-            "compile time / block's",
-        ],
-        [
-            [
-                f"{s.target}, {s.allocator}",
-                ratio(runs, s, s._replace(allocator="unlimited"), "cycles"),
-                *(over_block(own, s, "spills") for own in by_suite.values()),
-                over_block(runs, s, "seconds"),
-            ]
-            for s in settings
-        ],
-    )
-    print_table(
-        ["cycles, -O2 / -O1", *by_suite, "worst program"],
-        [
-            [
-                s.target,
-                *(ratio(own, s._replace(pipeline="O2"), s, "cycles") for own in by_suite.values()),
-                max(ratio([run], s._replace(pipeline="O2"), s, "cycles") for run in runs),
-            ]
-            for s in plain
-        ],
-    )
+    runs = [run_all(programs, settings) for programs in suites.values()]
+    rows = []
+    for setting in (own for own in settings if own.allocator != "unlimited"):
+        bound = setting._replace(allocator="unlimited")
+        figures = (f"{ratio(own, setting, bound, 'cycles'):.3f} ({overhead(own, setting)})" for own in runs)
+        rows.append([f"{setting.target}, {setting.allocator}", *figures])
+    print_table(["cycles / unlimited's (overhead)", *suites], rows)
 
 
 def registers() -> None:
-    counts, bound = (4, 5, 6, 8, 10, 12, 15), Setting("switch", "unlimited")
+    counts, bound = (4, 6, 8, 11, 15), Setting("switch", "unlimited")
     rows = {a: [Setting("switch", a, registers=n) for n in counts] for a in ALLOCATORS if a != "unlimited"}
     runs = run_all(
         corpus.examples("switching") + corpus.examples("c"),
@@ -232,4 +192,4 @@ def registers() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, switching, warren, classes, comparison, registers)
+    run_parts(__doc__, outside, heuristics, comparison, switching, warren, classes, registers)

@@ -11,12 +11,12 @@ import hashlib
 import os
 import re
 import subprocess
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import downloads
-from harness import ROOT, WORK
+from harness import ROOT, WORK, source_digest
+from kokan.execution.engines import Invocation, run_module
 from kokan.importers import import_files
 from kokan.importers.c import COptions
 from kokan.ir.module import Module
@@ -27,6 +27,7 @@ from kokan.support.files import write_output
 
 CSMITH_SECONDS = 2
 DRIVERS = ROOT / "bench" / "drivers"
+_MIDDLE_END = ("importers", "ir", "analysis", "transforms", "pipeline")
 _SHORT_WORKLOADS = {"lua": "2", "sqlite": "20", "lz4": "2000", "brotli": "400"}
 
 
@@ -43,6 +44,10 @@ class Program(NamedTuple):
         return self.path.stem
 
     @property
+    def is_outside(self) -> bool:
+        return bool(self.others) or self.path.parent == DRIVERS
+
+    @property
     def sources(self) -> list[str]:
         return [str(path) for path in (self.path, *self.others)]
 
@@ -57,23 +62,45 @@ class Program(NamedTuple):
 
     def imported(self) -> Path:
         """A file with the C program as Kokan IR."""
-        path = self._cached(".kir", _importer_version())
+        path = self.cached(".kir", source_digest("importers"))
         if not path.exists():
             write_output(str(path), str(import_files(self.sources, None, COptions(flags=self.flags))))
         return path
 
     def module(self, pipeline: str = "") -> Module:
+        """A large program is kept as the pipeline leaves it, until the middle end changes."""
+        kept = self.cached(".kir", f"{source_digest(*_MIDDLE_END)} {pipeline}") if self.is_outside else None
+        if kept and pipeline and kept.exists():
+            return read_module(str(kept))
         module = read_module(str(self.imported())) if self.path.suffix == ".c" else import_files(self.sources)
         PassManager(module).run(parse_pipeline(pipeline))
+        if kept and pipeline:
+            write_output(str(kept), str(module))
         return module
+
+    def idle_functions(self) -> set[str]:
+        """Those of a large program that its workload never calls."""
+        if not self.is_outside:
+            return set()
+        path = self.cached(".idle", f"{source_digest('importers')} {self.given}")
+        if not path.exists():
+            module = self.module()
+            counts = run_module(
+                module, Invocation(self.arguments, counting=True, capture=True, jit_level=0)
+            ).counts
+            assert counts is not None
+            write_output(
+                str(path), "\n".join(f.name for f in module.definitions() if f.name not in counts.functions)
+            )
+        return set(path.read_text().split())
 
     def expected(self, seconds: float | None = None) -> bytes | None:
         """None if it takes longer than that."""
         if self.path.suffix != ".c":
             return (self.twin or self.path).with_suffix(".out").read_bytes()
-        output = self._cached(".out", " ".join(self.given))
+        output = self.cached(".out", " ".join(self.given))
         if not output.exists():
-            executable = self._cached(f".{os.getpid()}")
+            executable = self.cached(f".{os.getpid()}")
             subprocess.run(["gcc", "-w", *self.flags, *self.sources, "-o", executable, "-lm"], check=True)
             command = [str(executable), *self.given]
             try:
@@ -84,7 +111,8 @@ class Program(NamedTuple):
             write_output(str(output), printed)
         return output.read_bytes() or None
 
-    def _cached(self, suffix: str, version: str = "") -> Path:
+    def cached(self, suffix: str, version: str = "") -> Path:
+        """A name for a file made from the program, which changes with it and with the version."""
         files = [
             self.path,
             *sorted(self.path.parent.glob("*.h")),
@@ -94,11 +122,6 @@ class Program(NamedTuple):
         digest = hashlib.sha256(b"".join(path.read_bytes() for path in files) + described).hexdigest()
         WORK.mkdir(parents=True, exist_ok=True)
         return WORK / f"{self.name}.{digest[:12]}{suffix}"
-
-
-@cache
-def _importer_version() -> str:
-    return "".join(path.read_text() for path in sorted((ROOT / "lib/kokan/importers").rglob("*.py")))
 
 
 def _folder(variable: str) -> Path | None:

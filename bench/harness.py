@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import argparse
 import gc
+import hashlib
 import multiprocessing
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from statistics import geometric_mean
 from typing import NamedTuple, TypeVar
@@ -19,6 +21,17 @@ _Result = TypeVar("_Result")
 
 ROOT = Path(__file__).resolve().parent.parent
 WORK = Path(os.environ.get("KOKAN_BENCH_DIR", ROOT / "build" / "bench"))
+
+
+@cache
+def source_digest(*packages: str) -> str:
+    """Changes whenever one of those packages of Kokan does."""
+    digest = hashlib.sha256()
+    for package in packages:
+        for path in sorted((ROOT / "lib/kokan" / package).rglob("*")):
+            if path.suffix in (".py", ".yaml", ".kir"):
+                digest.update(path.read_bytes())
+    return digest.hexdigest()
 
 
 def tool(name: str) -> str:
