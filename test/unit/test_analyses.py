@@ -15,6 +15,7 @@ from kokan.analysis.dataflow.demand.exhaustive import ExhaustiveSolver
 from kokan.analysis.dataflow.demand.explanation import Explanation
 from kokan.analysis.dataflow.demand.routes import PlainRoutes, SparseRoutes, Views
 from kokan.analysis.dataflow.demand.solvers import DemandSolver
+from kokan.analysis.dataflow.live_ranges import LiveRanges
 from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.dataflow.solver import Direction
 from kokan.analysis.values.expressions import key_of
@@ -112,3 +113,25 @@ def test_demand_liveness_equals_the_iterative_solver():
             for block, live in liveness.live_in.items():
                 answer = solver.holds(fact, events.places.before(block, 0))
                 assert answer == liveness.includes(live, variable), seed
+
+
+def test_live_ranges_are_the_connected_parts_of_each_life():
+    split = 0
+    for seed in range(500):
+        analyses = random_graph(seed, 14)
+        cfg, liveness, expected = analyses.get(Cfg), analyses.get(Liveness), set()
+        for variable in liveness.variables:
+            neighbours = {block: [] for block in cfg.order}
+            for source, target in cfg.edges():
+                if liveness.includes(liveness.live_in[target], variable):
+                    neighbours[source].append(target)
+                    neighbours[target].append(source)
+            alive = [
+                b for b in cfg.order if neighbours[b] or liveness.includes(liveness.live_in[b], variable)
+            ]
+            parts = {frozenset(reached(block, neighbours)) for block in alive}
+            expected |= {(variable, part) for part in parts}
+            split += len(parts) > 1
+        ranges = analyses.get(LiveRanges).ranges
+        assert {(own.variable, frozenset(own.blocks(cfg))) for own in ranges} == expected, seed
+    assert split > 20
