@@ -8,6 +8,7 @@ from harness import ROOT
 from helpers import after
 from kokan import api
 from kokan.codegen import compiler
+from kokan.codegen.frames import Frame
 from kokan.codegen.machine.description import limit_registers, load_target
 from kokan.codegen.options import Options
 from kokan.codegen.regalloc.checker import BadAllocation
@@ -56,3 +57,22 @@ def test_the_checker_catches_a_corrupted_allocation(allocator, corrupt, monkeypa
     monkeypatch.setattr(compiler, "allocate", allocate_badly)
     with pytest.raises(BadAllocation):
         compiler.compile_module(module, target, Options(allocator, check=True))
+
+
+@pytest.mark.parametrize("lost", ["save", "restore"])
+def test_the_checker_catches_a_lost_save_or_restore(lost, monkeypatch):
+    module, sections_of = api.load(ROOT / "test/codegen/shrink-wrapping.kir"), Frame.sections
+
+    def sections_badly(frame):
+        sections = sections_of(frame)
+        for lines in (section.lines for section in sections):
+            kind = ("restore" if line.instr.dest else "save" for line in lines)
+            lines[:] = [
+                own for own, what in zip(lines, kind, strict=True) if not (own.purpose and what == lost)
+            ]
+        return sections
+
+    compiler.compile_module(module, load_target("sun4"), Options(check=True))
+    monkeypatch.setattr(Frame, "sections", sections_badly)
+    with pytest.raises(BadAllocation, match="bad saves"):
+        compiler.compile_module(module, load_target("sun4"), Options(check=True))

@@ -7,13 +7,14 @@ from random import Random
 import pytest
 
 import stress
-from helpers import after, interpret
+from helpers import after, interpret, random_graph
 from kokan import api
 from kokan.analysis.control.loops import Loops
 from kokan.analysis.manager import ModuleAnalyses
 from kokan.execution.engines import Invocation, run_module
 from kokan.ir import ops
 from kokan.ir.builder import Builder
+from kokan.ir.printer import format_function
 from kokan.pipeline.registry import all_passes
 from kokan.testing.random_programs import FAMILIES, random_program
 
@@ -155,3 +156,15 @@ def test_allocation_is_proved_and_runs(engine):
         module, expected = program(seed)
         optimised = after("O2", module) if seed % 3 else module
         assert engine.run(optimised, Invocation(capture=True, jit_level=0)).output == expected.output, seed
+
+
+def test_every_demand_solver_prints_the_same_on_any_graph():
+    """Few variables, assigned again and again, give far more rewordings than the random programs do."""
+    for seed in range(400):
+        random, function = Random(seed), random_graph(seed, 12, "ab").function
+        for instr in function.instructions():
+            if instr.op is ops.ADD and random.random() < 0.3:
+                instr.become(ops.COPY, instr.args[:1])
+        module = api.parse(format_function(function))
+        options = ("", "solver=sparse", "solver=plain", "solver=plain,early-yes")
+        assert len({str(after(f"demand-cse<{own}>", module)) for own in options}) == 1, seed

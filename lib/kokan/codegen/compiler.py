@@ -36,6 +36,7 @@ from kokan.codegen.regalloc.plan import Allocation, Plan
 from kokan.codegen.regalloc.ports import carry_out
 from kokan.codegen.regalloc.tidying import tidy
 from kokan.codegen.regalloc.unlimited import UnlimitedPlan
+from kokan.codegen.save_checker import check_saves
 from kokan.codegen.scheduling import schedule
 from kokan.codegen.sections import Section
 from kokan.codegen.selection.selector import Interfaces, select_instructions
@@ -130,6 +131,8 @@ class Compiler:
             checker.check(allocation)
         frame = Frame(code, allocation)
         sections = frame.sections()
+        if checker:
+            check_saves(code, sections)
         for section in sections if self._uses("scheduling") else ():
             section.lines[:] = schedule(section.lines)
         code.analyses.invalidate(Changed.CFG)  # only to free the memory
@@ -151,7 +154,7 @@ def _chosen_allocators(module: Module, requests: Sequence[str]) -> dict[Function
     chosen: dict[Function, str] = {}
     for request in requests:
         patterns, equals, allocator = request.rpartition("=")
-        if not equals:
+        if not (equals and patterns.strip()):
             raise UsageError(f"expected FUNCTION=ALLOCATOR, found '{request}'")
         for pattern in (own.strip().removeprefix("@") for own in patterns.split(",")):
             names = fnmatch.filter(defined, pattern)

@@ -58,7 +58,10 @@ def results_set_apart(private: set[Function], callees: Callees, target: Target) 
         passed_on = {call.args[1] for call in calls}.union(*(own.args for own in instrs if own.op is ops.RET))
         for call in calls:
             callee, first = call.args[:2]
-            votes[callee] += (isinstance(first, Var) and uses[first] > 1) - (call.dest in passed_on)
+            if isinstance(first, Var) and uses[first] > 1:
+                votes[callee] += 1  # it may still be needed
+            if call.dest in passed_on:
+                votes[callee] -= 1
     chosen = {}
     for leaf in (function for function in leaves if votes[function] > 0):
         assert leaf.signature.result is not None

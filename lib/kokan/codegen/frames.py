@@ -102,10 +102,12 @@ class Frame:
         return join_sections(function, self.cfg, blocks, edges)
 
     def _regions(self, blocks: dict[Block, Section], edges: dict[Edge, list[Line]]) -> Regions:
-        everything = (2 << len(self.saved)) - 1
+        things = [self.code.target.stack_pointer, *self.saved]  # the bits, as `sections` takes them too
+        everything = (1 << len(things)) - 1
         whole = whole_function(self.cfg, everything)
-        bit: dict[Value | None, int] = {r: 2 << number | _FRAME for number, r in enumerate(self.saved)}
-        bit[self.code.target.stack_pointer] = _FRAME
+        bit: dict[Value | None, int] = {}
+        for number, register in enumerate(things):
+            bit[register] = 1 << number | _FRAME  # a save needs the frame
         if (
             not self.code.uses("shrink-wrapping")
             or self._used_by(blocks[self.cfg.entry].lines, bit) == everything
@@ -114,7 +116,10 @@ class Frame:
         uses = Uses(
             {block: self._used_by(section.lines, bit) for block, section in blocks.items()},
             {edge: self._used_by(lines, bit) for edge, lines in edges.items()},
-            {block: _FRAME * self._may_reach_frame(section.lines) for block, section in blocks.items()},
+            {
+                block: _FRAME if self._may_reach_frame(section.lines) else 0
+                for block, section in blocks.items()
+            },
         )
         smallest = smallest_regions(self.cfg, uses, everything)
         return min(whole, smallest, key=lambda regions: self._cost(regions, edges))

@@ -55,5 +55,6 @@ def smallest_regions(cfg: Cfg, uses: Uses, everything: int) -> Regions:
 
     ahead = solve(cfg, Direction.BACKWARD, with_block, all_paths=everything, along_edge=with_edge).at_entry
     behind = solve(cfg, Direction.FORWARD, with_block, all_paths=everything, along_edge=with_edge).at_exit
+    # Along any path the first part, once true, stays true, and the second, once false, stays false.
     inside = {b: (begun[b] | ahead[b]) & (unfinished[b] | behind[b]) for b in cfg.order}
     return Regions(inside, uses.on_edge)

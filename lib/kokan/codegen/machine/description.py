@@ -202,8 +202,8 @@ class _Loader:
 
     def _convention(self, node: Node, stack_pointer: Register) -> Convention:
         entry = node.fields(["arguments", "result", "callee-address", "callee-saved"], ["return-address"])
-        way = entry["return-address"].text() if "return-address" in entry else None
-        link = self._link(entry["return-address"], stack_pointer) if way and way != "stack" else None
+        way = entry.get("return-address")
+        link = self._link(way, stack_pointer) if way and way.value != "stack" else None
         taken = [stack_pointer, link] if link else [stack_pointer]
         saved = self._list(entry["callee-saved"], taken)
         taken += saved
@@ -219,14 +219,14 @@ class _Loader:
             if len(results) != 1:
                 raise entry["result"].error("expected one register for each class")
             result[kind] = results[0]
-        pushed_bytes = STACK_ALIGNMENT if way == "stack" else 0
+        pushed_bytes = STACK_ALIGNMENT if way and not link else 0
         return Convention(arguments, result, addresses[0], frozenset(saved), link, pushed_bytes)
 
     def _link(self, node: Node, stack_pointer: Register) -> Register:
         """No class need list it, since it is never allocated."""
-        name = node.text()
+        name = node.fields(["register"])["register"].text() if isinstance(node.value, dict) else ""
         if not _REGISTER_NAME.fullmatch(name):
-            raise node.error("expected 'stack' or the name of a register")
+            raise node.error("expected 'stack' or '{register: NAME}'")
         link = self.registers.setdefault(name, Register(name, stack_pointer.kind))
         if link is stack_pointer or link.kind.is_float:
             raise node.error(f"the register '{name}' cannot hold a return address")

@@ -31,7 +31,7 @@ class AllocatedCode:
     """The registers that can be allocated have the lowest bits, in the order of `registers`."""
 
     def __init__(self, code: MachineFunction, allocation: Allocation) -> None:
-        self.code, self.allocation = code, allocation
+        self.machine, self.allocation = code, allocation
         cfg, frequencies = code.analyses.get(Cfg), code.analyses.get(Weights)
         self.steps: dict[Piece, Sequence[Step]] = {}
         self.frequency: dict[Piece, float] = {}
@@ -90,7 +90,7 @@ class AllocatedCode:
                 live, kept = self.live_out[piece], []
                 for step in reversed(steps):
                     read, written = self.effect(step)
-                    if live & written or not isinstance(step, Move) or step.target in self.code.globals:
+                    if live & written or not isinstance(step, Move) or step.target in self.machine.globals:
                         live = live & ~written | read
                         kept.append(step)
                 self.steps[piece] = kept[::-1]

@@ -49,7 +49,7 @@ class _Colouring:
             r: [at for at, clobbers in webs.calls if r in clobbers] for r in code.registers
         }
         # Any other register would cost a save, here or in the callers.
-        unsaved = code.code.target.caller_saved
+        unsaved = code.machine.target.caller_saved
         self.spare = [
             r for r in code.registers if r in unsaved or self.occupancy[r].starts or self.overwritten_at[r]
         ]

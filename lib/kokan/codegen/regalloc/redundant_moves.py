@@ -22,7 +22,7 @@ def remove_redundant_moves(code: AllocatedCode) -> None:
     at_exit: dict[Piece, _Numbers] = {}
     for piece in code.graph.order:
         numbers = _agreed([at_exit.get(source, {}) for source in code.graph.predecessors[piece]])
-        code.steps[piece] = _shorten(code.steps[piece], numbers, code.code)
+        code.steps[piece] = _shorten(code.steps[piece], numbers, code.machine)
         at_exit[piece] = _worth_keeping(numbers)
 
 

@@ -72,7 +72,7 @@ def _store_where_assigned(lifetimes: Lifetimes, allocation: Allocation) -> None:
 
 def _move_ports_above_branches(code: AllocatedCode) -> None:
     """A port on a taken branch costs a jump. Above the branch, it costs the other way its moves."""
-    cfg, frequency = code.code.analyses.get(Cfg), code.code.analyses.get(Weights).of_edge
+    cfg, frequency = code.machine.analyses.get(Cfg), code.machine.analyses.get(Weights).of_edge
     for edge in code.allocation.edges:
         moves, (source, target) = code.steps[edge], edge
         if not moves or not needs_detour(cfg, edge):

@@ -78,7 +78,7 @@ class Webs:
             point -= 2 * len(steps) + 2
         self.arriving = self._at_top[code.graph.entry]
         for web in (*self.arriving.values(), *self.returned.values()):
-            web.whole().pinned |= not code.code.is_private
+            web.whole().pinned |= not code.machine.is_private
         self.calls.reverse()
         self.all = [web for web in self._made if web.merged_into is None]
         for web in self.all:
@@ -164,14 +164,12 @@ class Webs:
 
 def _short_homes(code: AllocatedCode) -> dict[Value | None, RegisterClass]:
     """Those worth following, if one class of registers does all their loads and stores."""
-    function, kinds = code.code, dict[Value, set[RegisterClass]]()
+    machine, kinds = code.machine, dict[Value, set[RegisterClass]]()
     for move in (step for steps in code.steps.values() for step in steps if isinstance(step, Move)):
         for home, register in (move, move[::-1]):
             if isinstance(register, Register) and not isinstance(home, Register):
                 kinds.setdefault(home, set()).add(register.kind)
-    homes = [
-        v for v in kinds if len(kinds[v]) == 1 and v not in function.globals and v not in function.recipes
-    ]
+    homes = [v for v in kinds if len(kinds[v]) == 1 and v not in machine.globals and v not in machine.recipes]
     too_long = code.live_in[code.graph.entry]
     if len(homes) * len(code.steps) > _MOST_HOMES_TIMES_PIECES:
         for live in code.live_in.values():

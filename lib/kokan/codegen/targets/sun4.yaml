@@ -15,7 +15,7 @@ convention:
   result: {integer: o0, float: f0}
   callee-address: g1
   callee-saved: [l0..l7, i0..i5, f10..f15]
-  return-address: o7
+  return-address: {register: o7}
 
 operands:
   d a b c base index: integer

@@ -18,7 +18,7 @@ from kokan.analysis.dataflow.demand.events import Events
 from kokan.analysis.dataflow.demand.exhaustive import ExhaustiveSolver
 from kokan.analysis.dataflow.demand.explanation import Explanation, Reason
 from kokan.analysis.dataflow.demand.marks import AFTERWARDS, STEP, WRITE, Marks, own_place
-from kokan.analysis.dataflow.demand.problems import AvailableThroughCopies, Fact, Wordings
+from kokan.analysis.dataflow.demand.problems import Available, AvailableThroughCopies, Fact, Wordings
 from kokan.analysis.dataflow.demand.routes import PatientRoutes, PlainRoutes, SparseRoutes, Views
 from kokan.analysis.dataflow.demand.screening import Screen
 from kokan.analysis.dataflow.demand.solvers import DemandSolver
@@ -45,7 +45,7 @@ def demand_cse(
 ) -> Changed:
     """Removes available expressions, asking about each on demand. `shorter` tries shorter shortcuts.
     `early-no` and `early-yes` settle plain cases unasked. `adaptive` has both, and puts off building the
-    shortcuts until they would pay.
+    shortcuts until they would pay. `exhaustive` solves once, so it misses what an elimination uncovers.
     """
     context.get(Clobbers)  # the alias analysis is shared with other passes, so it is not timed
     start = perf_counter()
@@ -70,7 +70,7 @@ class _OnDemand:
         self.screen, self.early_no, self.early_yes = Screen(self.events), early_no, early_yes
         self.wordings = Wordings(self.events)
         self.copy_facts: dict[tuple[Value, Value], Fact] = {}
-        self.holder_facts: dict[tuple[Fact, int], Fact] = {}
+        self.holder_facts: dict[tuple[Fact, int, int, int], Fact] = {}
         self.queries = len(self.events.key)
 
     def run(self) -> None:
@@ -85,8 +85,11 @@ class _OnDemand:
                 if instr not in keys:
                     continue
                 key = keys[instr]
-                is_first = computations[key][0] == place
-                if not (early_no and is_first) or reads_copies or (instr.op.loads and key in events.stores):
+                is_computed_earlier = computations[key][0] < place
+                may_be_supplied = (
+                    is_computed_earlier or reads_copies or (instr.op.loads and key in events.stores)
+                )
+                if may_be_supplied or not early_no:
                     self._eliminate(instr, key, place)
         self.rewriter.report(self.queries, self.routes.visits, self.routes.shortcuts)
 
@@ -134,7 +137,7 @@ class _OnDemand:
             self.rewriter.replace(instr, place, _supplied(self.events, supplier))
         elif (why := Explanation(self.routes, fact, place)).holds:
             self.rewriter.replace(instr, place, self.rewriter.save(why.support, fact, instr))
-            fact.yes[0].version += 1  # what it supplied may now rest on a rewording
+            fact.computations.version += 1  # what it supplied may now rest on a rewording
 
     def _last_supplier(self, instr: Instr, key: Key, place: int) -> int | None:
         """Where it writes, unless it leaves the value in one of the operands."""
@@ -143,16 +146,13 @@ class _OnDemand:
             last = max(last, self.events.stores[key].last_before(place) or 0)
         return own_place(last) + WRITE if last and _supplied(self.events, last) not in instr.args else None
 
-    def _still_held(self, fact: Fact, supplier: int) -> Fact:
-        """That the variable which the supplier left the value in has it. Others may compute into it too."""
-        if (fact, supplier) not in self.holder_facts:
-            assignments, computations = self.events.assignments[_supplied(self.events, supplier)], fact.yes[0]
-            computed = [at for at in assignments if computations.last_before(at) == own_place(at)]
-            changes = [assignments, *fact.marks[len(fact.yes) :]]
-            self.holder_facts[fact, supplier] = Fact(
-                self.events, [Marks(sorted({supplier, *computed}))], changes
-            )
-        return self.holder_facts[fact, supplier]
+    def _still_held(self, fact: Available, supplier: int) -> Fact:
+        """It is made afresh after any edit, so that it does not depend on when a solver first needs it."""
+        holder = _supplied(self.events, supplier)
+        key = fact, supplier, fact.computations.version, self.events.assignments[holder].version
+        if key not in self.holder_facts:
+            self.holder_facts[key] = problems.held_in(self.events, fact, holder, supplier)
+        return self.holder_facts[key]
 
 
 def _all_at_once(views: Views, rewriter: _Rewriter) -> None:
@@ -160,7 +160,7 @@ def _all_at_once(views: Views, rewriter: _Rewriter) -> None:
     events = rewriter.events
     facts: dict[Fact, list[int]] = {}
     for key, marks in events.computations.items():
-        facts[problems.Available(events, _instr_at(events, marks[0]), key)] = marks
+        facts[Available(events, _instr_at(events, marks[0]), key)] = marks
     solver = ExhaustiveSolver(views, list(facts))
     rewriter.report(len(events.key), solver.visits, 0)
     redundant = {fact: [at for at in places if solver.holds(fact, at)] for fact, places in facts.items()}

@@ -100,6 +100,8 @@ class Events:
         self.computations[self.key.pop(redundant)].drop(place, self.places.block_at(place))
         redundant.become(ops.COPY, [holder])
         self._list(redundant, place, listed=True)
+        if holder is redundant.dest:  # which assigns nothing new
+            self.assignments[holder].drop(place + WRITE, self.places.block_at(place))
 
     def suppliers_of(self, expression: Instr) -> list[Marks]:
         """With the copies into its operands, which may reword a question about it."""

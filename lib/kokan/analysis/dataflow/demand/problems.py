@@ -7,7 +7,7 @@ from collections.abc import Container
 from typing import TypeAlias
 
 from kokan.analysis.dataflow.demand.events import Events
-from kokan.analysis.dataflow.demand.marks import WRITE, Marks
+from kokan.analysis.dataflow.demand.marks import WRITE, Marks, own_place
 from kokan.analysis.dataflow.demand.propagation import OUTSIDE
 from kokan.analysis.dataflow.solver import Direction
 from kokan.analysis.values.expressions import Key, key_of
@@ -75,13 +75,12 @@ class BackwardFact(Fact):
 
 
 class Available(Fact):
-    __slots__ = ()
+    __slots__ = ("changes", "computations")
 
     def __init__(self, events: Events, expression: Instr, key: Key) -> None:
-        suppliers = [events.computations[key]]
-        if expression.op.loads:
-            suppliers.append(events.stores[key])
-        super().__init__(events, suppliers, events.changes_to(expression))
+        self.computations, self.changes = events.computations[key], events.changes_to(expression)
+        stores = [events.stores[key]] if expression.op.loads else []
+        super().__init__(events, [self.computations, *stores], self.changes)
 
 
 class AvailableThroughCopies(Available):
@@ -155,3 +154,10 @@ class Reaches(Fact):
 def holds_copy(events: Events, variable: Value, source: Value) -> Fact:
     changes = [events.assignments[variable], events.assignments[source]]
     return Fact(events, [events.copies[variable][source]], changes)
+
+
+def held_in(events: Events, available: Available, holder: Value, supplier: int) -> Fact:
+    """That the variable has the value: from that supplier, or from any other computation into it."""
+    assignments = events.assignments[holder]
+    computed = [at for at in assignments if available.computations.last_before(at) == own_place(at)]
+    return Fact(events, [Marks(sorted({supplier, *computed}))], [assignments, *available.changes])
