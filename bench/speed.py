@@ -11,7 +11,7 @@ from pathlib import Path
 
 import corpus
 import workloads
-from harness import WORK, Usage, mean_ratio, measure, print_table, run_parts, tool
+from harness import WORK, Usage, in_parallel, mean_ratio, measure, print_table, run_parts, tool
 from kokan.codegen.options import ALLOCATORS
 from kokan.ir.linker import link_modules
 from kokan.pipeline.registry import all_passes
@@ -90,8 +90,11 @@ def _print_races(peer: str, races: dict[str, tuple[int, Usage, Usage]]) -> None:
 
 def programs() -> None:
     optimising, compiling = {}, {}
-    for name in ("lua", "sqlite", "brotli"):
-        imported, optimised = corpus.application(name).imported(), WORK / f"{name}.O2.kir"
+    names = ("lua", "sqlite", "brotli")
+    # In other processes, since a child's peak memory starts from this one's.
+    paths = list(in_parallel(corpus.Program.imported, [corpus.application(name) for name in names]))
+    for name, imported in zip(names, paths, strict=True):
+        optimised = WORK / f"{name}.O2.kir"
         ours = (tool("kokan-opt"), "-O2", imported, "-o", optimised)
         optimising[name] = (_size(imported), *_race(ours, [OPT, "-O2", "-S", *X86, _as_llvm(imported)]))
         theirs = (LLC, "-O2", _as_llvm(optimised), "-o", "-")

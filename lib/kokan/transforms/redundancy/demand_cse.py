@@ -7,7 +7,8 @@ asked about, so one elimination uncovers the next in the same run.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 from itertools import islice
 from time import perf_counter
 from typing import Final, Literal
@@ -16,19 +17,20 @@ from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.dataflow.demand import problems
 from kokan.analysis.dataflow.demand.events import Events
 from kokan.analysis.dataflow.demand.exhaustive import ExhaustiveSolver
-from kokan.analysis.dataflow.demand.explanation import Explanation, Reason
-from kokan.analysis.dataflow.demand.marks import AFTERWARDS, STEP, WRITE, Marks, own_place
-from kokan.analysis.dataflow.demand.problems import Available, AvailableThroughCopies, Fact, Wordings
+from kokan.analysis.dataflow.demand.explanation import Explanation
+from kokan.analysis.dataflow.demand.marks import STEP, WRITE, Marks, own_place
+from kokan.analysis.dataflow.demand.problems import Available, Fact, Wordings
 from kokan.analysis.dataflow.demand.routes import PatientRoutes, PlainRoutes, SparseRoutes, Views
 from kokan.analysis.dataflow.demand.screening import Screen
 from kokan.analysis.dataflow.demand.solvers import DemandSolver
 from kokan.analysis.manager import Changed
 from kokan.analysis.memory.clobbers import Clobbers
-from kokan.analysis.values.expressions import Key, stored_value
+from kokan.analysis.values.expressions import Key
 from kokan.ir.functions import Form, Function
-from kokan.ir.instructions import Instr, copy
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Value, Var
 from kokan.transforms.declare import Context, function_pass
+from kokan.transforms.redundancy.demand_rewriting import Rewriter, Temporary, instr_at, supplied_at
 
 _COPY_SOURCES_TRIED: Final = 4
 
@@ -50,7 +52,7 @@ def demand_cse(
     context.get(Clobbers)  # the alias analysis is shared with other passes, so it is not timed
     start = perf_counter()
     events, views = Events(context.analyses), Views(context.get(Cfg))
-    rewriter = _Rewriter(context, events)
+    rewriter = Rewriter(context, events)
     if solver == "exhaustive":
         _all_at_once(views, rewriter)
     else:
@@ -64,13 +66,14 @@ def demand_cse(
 
 
 class _OnDemand:
-    def __init__(self, routes: PlainRoutes, rewriter: _Rewriter, early_no: bool, early_yes: bool) -> None:
+    def __init__(self, routes: PlainRoutes, rewriter: Rewriter, early_no: bool, early_yes: bool) -> None:
         self.routes, self.solver = routes, DemandSolver(routes)
         self.rewriter, self.events = rewriter, rewriter.events
         self.screen, self.early_no, self.early_yes = Screen(self.events), early_no, early_yes
-        self.wordings = Wordings(self.events)
+        self.wordings = Wordings(self.events, early_no=early_no)
         self.copy_facts: dict[tuple[Value, Value], Fact] = {}
         self.holder_facts: dict[tuple[Fact, int, int, int], Fact] = {}
+        self.temporaries: dict[tuple[Fact, int], Temporary] = defaultdict(Temporary)
         self.queries = len(self.events.key)
 
     def run(self) -> None:
@@ -121,12 +124,12 @@ class _OnDemand:
         events = self.events
         supplier = self._last_supplier(instr, key, place) if self.early_yes else None
         if supplier:
-            holder = _supplied(events, supplier)
+            holder = supplied_at(events, supplier)
             if self.screen.is_clear(supplier, place, [events.assignments[holder], *events.changes_to(instr)]):
                 self.rewriter.replace(instr, place, holder)
                 return
         if self.early_no and not self.screen.holds_on_one_path(
-            events.suppliers_of(instr), _changes(events, instr), place
+            events.suppliers_of(instr, key), _changes(events, instr), place
         ):
             return
         fact = self.wordings.fact_about(instr, key)
@@ -134,101 +137,54 @@ class _OnDemand:
             return
         supplier = self._last_supplier(instr, key, place)
         if supplier and self.solver.holds(self._still_held(fact, supplier), place):
-            self.rewriter.replace(instr, place, _supplied(self.events, supplier))
-        elif (why := Explanation(self.routes, fact, place)).holds:
-            self.rewriter.replace(instr, place, self.rewriter.save(why.support, fact, instr))
-            fact.computations.version += 1  # what it supplied may now rest on a rewording
+            self.rewriter.replace(instr, place, supplied_at(self.events, supplier))
+        elif temporary := self._gather(fact, instr, place):
+            self.rewriter.replace(instr, place, temporary)
+
+    def _gather(self, fact: Available, instr: Instr, place: int) -> Var | None:
+        """Has the suppliers on all paths leave the value in one variable."""
+        temporary = self.temporaries[fact, sum(marks.version for marks in fact.yes)]
+        why = Explanation(self.routes, fact, place, temporary.explained)
+        if why.holds and not any(reason.reworded for reason in why.support):
+            temporary.explained.update(why.asked[fact])
+            return self.rewriter.save((reason.place for reason in why.support), fact, instr, temporary)
+        why = Explanation(self.routes, fact, place)
+        fact.computations.version += 1  # what it supplied may now rest on a rewording
+        return self.rewriter.save_reworded(why.support, fact, instr) if why.holds else None
 
     def _last_supplier(self, instr: Instr, key: Key, place: int) -> int | None:
         """Where it writes, unless it leaves the value in one of the operands."""
         last = self.events.computations[key].last_before(place) or 0
         if instr.op.loads and key in self.events.stores:
             last = max(last, self.events.stores[key].last_before(place) or 0)
-        return own_place(last) + WRITE if last and _supplied(self.events, last) not in instr.args else None
+        return own_place(last) + WRITE if last and supplied_at(self.events, last) not in instr.args else None
 
     def _still_held(self, fact: Available, supplier: int) -> Fact:
         """It is made afresh after any edit, so that it does not depend on when a solver first needs it."""
-        holder = _supplied(self.events, supplier)
+        holder = supplied_at(self.events, supplier)
         key = fact, supplier, fact.computations.version, self.events.assignments[holder].version
         if key not in self.holder_facts:
             self.holder_facts[key] = problems.held_in(self.events, fact, holder, supplier)
         return self.holder_facts[key]
 
 
-def _all_at_once(views: Views, rewriter: _Rewriter) -> None:
+def _all_at_once(views: Views, rewriter: Rewriter) -> None:
     """Solves once, before any change, so it finds only what was redundant to begin with."""
     events = rewriter.events
     facts: dict[Fact, list[int]] = {}
     for key, marks in events.computations.items():
-        facts[Available(events, _instr_at(events, marks[0]), key)] = marks
+        facts[Available(events, instr_at(events, marks[0]), key)] = marks
     solver = ExhaustiveSolver(views, list(facts))
     rewriter.report(len(events.key), solver.visits, 0)
     redundant = {fact: [at for at in places if solver.holds(fact, at)] for fact, places in facts.items()}
     for fact, places in redundant.items():
         if places:
             suppliers = {place for marks in fact.yes for place in marks}.difference(places)
-            support = [Reason(fact, place) for place in suppliers]
-            temporary = rewriter.save(support, fact, _instr_at(events, places[0]))
+            temporary = rewriter.save(suppliers, fact, instr_at(events, places[0]), Temporary())
             for place in places:
-                rewriter.replace(_instr_at(events, place), place, temporary)
+                rewriter.replace(instr_at(events, place), place, temporary)
 
 
 def _changes(events: Events, expression: Instr) -> Iterator[Marks]:
     """Looked up only if they are needed."""
     yield from events.changes_to(expression)
-
-
-def _instr_at(events: Events, place: int) -> Instr:
-    instr = events.places.instr_at(place)
-    assert instr is not None
-    return instr
-
-
-def _supplied(events: Events, place: int) -> Value:
-    supplier = _instr_at(events, place)
-    value = supplier.dest or stored_value(supplier, {})
-    assert value is not None
-    return value
-
-
-def _spelling(fact: Fact) -> list[str]:
-    return sorted(map(str, fact.operands)) if isinstance(fact, AvailableThroughCopies) else []
-
-
-class _Rewriter:
-    def __init__(self, context: Context, events: Events) -> None:
-        self.context, self.events = context, events
-        self.saves: dict[Instr, list[Instr]] = {}  # to go after each supplier, once places no longer matter
-        self.seconds = 0.0  # which are no part of the analysis
-
-    def replace(self, instr: Instr, place: int, holder: Value) -> None:
-        start = perf_counter()
-        self.context.remark(instr, "removed: it is available on every path")
-        self.context.count("removed")
-        self.seconds += perf_counter() - start
-        self.events.turn_into_copy(instr, place, holder)
-
-    def save(self, support: Iterable[Reason], asked: Fact, like: Instr) -> Var:
-        """Each wording has a temporary of its own, since a path may pass the suppliers of several."""
-        start, events, function = perf_counter(), self.events, self.context.function
-        temporaries = {asked: function.new_var(like.result.name, like.result.type)}
-        for fact, place, reworded in sorted(support, key=lambda own: (own.place, _spelling(own.fact))):
-            for wording in filter(None, (fact, reworded)):
-                if wording not in temporaries:
-                    temporaries[wording] = function.new_var(like.result.name, like.result.type)
-            supplier = _instr_at(events, place)
-            if supplier is like:
-                continue  # round a loop it supplies itself, with what the temporary still has
-            value = temporaries[reworded] if reworded else _supplied(events, place)
-            self.saves.setdefault(supplier, []).append(copy(temporaries[fact], value, supplier.position))
-            events.assignments[temporaries[fact]].append(own_place(place) + AFTERWARDS)
-        self.seconds += perf_counter() - start
-        return temporaries[asked]
-
-    def report(self, queries: int, visits: int, shortcuts: int) -> None:
-        for counter, amount in (("queries", queries), ("visits", visits), ("shortcuts", shortcuts)):
-            self.context.count(counter, amount)
-
-    def finish(self) -> None:
-        for block in self.context.function.blocks if self.saves else ():
-            block.instrs = [new for old in block.instrs for new in (old, *self.saves.get(old, ()))]

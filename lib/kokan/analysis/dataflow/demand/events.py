@@ -103,9 +103,8 @@ class Events:
         if holder is redundant.dest:  # which assigns nothing new
             self.assignments[holder].drop(place + WRITE, self.places.block_at(place))
 
-    def suppliers_of(self, expression: Instr) -> list[Marks]:
+    def suppliers_of(self, expression: Instr, key: Key) -> list[Marks]:
         """With the copies into its operands, which may reword a question about it."""
-        key = self.key[expression]
         suppliers = (
             [self.computations[key], self.stores[key]] if expression.op.loads else [self.computations[key]]
         )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from kokan.analysis.dataflow.demand.problems import Event, Fact
@@ -21,8 +21,9 @@ class Reason(NamedTuple):
 class Explanation:
     """For a fact that holds, the events that make it so. Otherwise a path to where it fails."""
 
-    def __init__(self, routes: PlainRoutes, fact: Fact, place: int) -> None:
-        self._routes = routes
+    def __init__(self, routes: PlainRoutes, fact: Fact, place: int, explained: Container[Block] = ()) -> None:
+        """The blocks that are `explained` are taken to say yes to the fact, for reasons already known."""
+        self._routes, self._explained = routes, {fact: explained}
         self.support: dict[Reason, None] = {}
         self.refutation: Reason | None = None  # None if the path runs off the end of the graph
         self.path: list[Block] = []
@@ -40,7 +41,11 @@ class Explanation:
         if event := fact.nearest_event(start, place):
             return self._accepts(fact, event)
 
+        explained = self._explained.get(fact, ())
+
         def answer_of(block: Block) -> bool:
+            if block in explained:
+                return True
             if block is OUTSIDE:
                 return fact.at_boundary
             event = fact.nearest_event(block, fact.far_end(block))
@@ -52,7 +57,7 @@ class Explanation:
             self.targets[block] = route(block)
             return self.targets[block]
 
-        way = propagate(start, targets, fact.eventful_blocks(), answer_of, asked)
+        way = propagate(start, targets, [explained, *fact.eventful_blocks()], answer_of, asked)
         self.path = way or self.path
         return not way
 

@@ -105,15 +105,23 @@ class AvailableThroughCopies(Available):
         op, dest, attr = self._operation
         operands = [instr.args[0] if arg is instr.dest else arg for arg in self.operands]
         expression = Instr(op, dest, operands, attr)
-        return self._wordings.fact_about(expression, key_of(expression))
+        return self._wordings.reworded(expression, place)
 
 
 class Wordings:
     """One fact for each expression, so that a question which comes round a loop is recognised."""
 
-    def __init__(self, events: Events) -> None:
-        self.events = events
+    def __init__(self, events: Events, *, early_no: bool) -> None:
+        self.events, self._early_no = events, early_no
         self.facts: dict[Key, AvailableThroughCopies] = {}
+
+    def reworded(self, expression: Instr, place: int) -> Fact | None:
+        key = key_of(expression)
+        if self._early_no and not any(
+            own and own[0] < place for own in self.events.suppliers_of(expression, key)
+        ):
+            return None
+        return self.fact_about(expression, key)
 
     def fact_about(self, expression: Instr, key: Key) -> AvailableThroughCopies:
         fact = self.facts.get(key)
