@@ -89,9 +89,9 @@ class Program(NamedTuple):
                 module, Invocation(self.arguments, counting=True, capture=True, jit_level=0)
             ).counts
             assert counts is not None
-            write_output(
-                str(path), "\n".join(f.name for f in module.definitions() if f.name not in counts.functions)
-            )
+            # One without a branch may run and yet do nothing that is counted.
+            branching = [f for f in module.definitions() if any(len(b.successors()) > 1 for b in f.blocks)]
+            write_output(str(path), "\n".join(f.name for f in branching if f.name not in counts.functions))
         return set(path.read_text().split())
 
     def expected(self, seconds: float | None = None) -> bytes | None:

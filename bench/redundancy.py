@@ -35,7 +35,7 @@ def _run(module: Module, program: corpus.Program, profile: bool = False) -> Outc
     invocation = Invocation(program.arguments, counting=True, capture=True, jit_level=0)
     outcome = run_module(module, invocation, profile=profile)
     if outcome.output != program.expected():
-        raise SystemExit(f"{program.name} printed the wrong output")
+        raise RuntimeError(f"{program.name} printed the wrong output")
     return outcome
 
 

@@ -67,7 +67,7 @@ def simulated(program: corpus.Program, module: Module, setting: Setting) -> Coun
         or outcome.counts is None
         or idle & outcome.counts.functions.keys()
     ):
-        raise SystemExit(f"{program.name} went wrong with {setting}")
+        raise RuntimeError(f"{program.name} went wrong with {setting}")
     return {**outcome.counts.total, "seconds": seconds}
 
 
