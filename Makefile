@@ -17,7 +17,7 @@ lint: .venv/with-lint
 	$(BIN)/lint-imports
 
 bench: .venv/with-bench
-	for script in work speed native redundancy demand allocators; do $(BIN)/python bench/$$script.py || exit; done
+	for script in work speed native redundancy demand allocators real_machine; do $(BIN)/python bench/$$script.py || exit; done
 
 .venv/with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'

@@ -13,7 +13,7 @@ from harness import ROOT, in_parallel, print_table, run_parts
 from kokan import api
 from kokan.codegen.code import Encoding, Purpose, template_of
 from kokan.codegen.compiler import compile_module
-from kokan.codegen.machine.description import load_target, shipped_targets
+from kokan.codegen.machine.description import load_target, modelled_targets
 from kokan.codegen.machine.target import Register
 from kokan.codegen.options import ALLOCATORS, HEURISTICS, Options
 from kokan.ir import ops
@@ -162,7 +162,7 @@ def classes() -> None:
 def comparison() -> None:
     """Each target's default is the allocator with the fewest cycles here."""
     suites = _small_suites() | {"Lua, LZ4, stb, xxHash": _quick_corpus()}
-    settings = [Setting(target, allocator) for target in shipped_targets() for allocator in ALLOCATORS]
+    settings = [Setting(target, allocator) for target in modelled_targets() for allocator in ALLOCATORS]
     runs = [run_all(programs, settings) for programs in suites.values()]
     rows = []
     for setting in (own for own in settings if own.allocator != "unlimited"):

@@ -1,4 +1,6 @@
-"""Runs every Bril program on the interpreter, the JIT, the simulator and as an executable, at -O0 and -O2."""
+"""Runs every Bril program at -O0 and -O2: on the interpreter, the JIT, the simulator, as an executable, and
+under qemu with every allocator.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +12,8 @@ from tempfile import TemporaryDirectory
 import corpus
 from harness import in_parallel, tool
 from kokan import api
+from kokan.execution.engines import Invocation
+from stress import real_engines
 
 
 def wrong_runs(program: corpus.Program) -> list[str]:
@@ -21,6 +25,8 @@ def wrong_runs(program: corpus.Program) -> list[str]:
             "JIT": api.execute(module, arguments).output,
             "simulator": api.execute(api.compile(module), arguments).output,
         }
+        for engine in real_engines():
+            outputs[str(engine)] = engine.run(module, Invocation(arguments, capture=True)).output
         with TemporaryDirectory() as folder:
             executable = str(Path(folder, "program"))
             command = [tool("kokan-llc"), "--target", "native", f"-{level}", "-o", executable]

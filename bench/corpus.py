@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import downloads
 from harness import ROOT, WORK, source_digest
+from kokan.codegen.machine.description import load_target
 from kokan.execution.engines import Invocation, run_module
 from kokan.importers import import_files
 from kokan.importers.c import COptions
@@ -38,6 +39,7 @@ class Program(NamedTuple):
     others: tuple[Path, ...] = ()  # further sources
     defines: tuple[str, ...] = ()
     given: tuple[str, ...] = ()  # its arguments, unless a comment in it has them
+    target: str | None = None  # the real machine that its C is compiled for, if not this one
 
     @property
     def name(self) -> str:
@@ -53,18 +55,26 @@ class Program(NamedTuple):
 
     @property
     def flags(self) -> list[str]:
-        return [*(f"-I{folder}" for folder in self.includes), *(f"-D{name}" for name in self.defines)]
+        # Debian's /usr/include has this machine's C library too, which must not come before the target's.
+        option = "-idirafter" if self.target and not self.others else "-I"
+        return [*(option + folder for folder in self.includes), *(f"-D{name}" for name in self.defines)]
 
     @property
     def arguments(self) -> list[str]:
         stated = re.search(r"# *ARGS:(.*)", (self.twin or self.path).read_text("utf-8"))
         return stated[1].split() if stated else list(self.given)
 
+    def for_target(self, target: str) -> Program:
+        return self._replace(target=target) if self.path.suffix == ".c" else self
+
     def imported(self) -> Path:
         """A file with the C program as Kokan IR."""
         path = self.cached(".kir", source_digest("importers"))
         if not path.exists():
-            write_output(str(path), str(import_files(self.sources, None, COptions(flags=self.flags))))
+            write_output(
+                str(path),
+                str(import_files(self.sources, None, COptions(flags=self.flags, target=self.target))),
+            )
         return path
 
     def module(self, pipeline: str = "") -> Module:
@@ -101,8 +111,12 @@ class Program(NamedTuple):
         output = self.cached(".out", " ".join(self.given))
         if not output.exists():
             executable = self.cached(f".{os.getpid()}")
-            subprocess.run(["gcc", "-w", *self.flags, *self.sources, "-o", executable, "-lm"], check=True)
-            command = [str(executable), *self.given]
+            compiler, command = ["gcc"], [str(executable), *self.given]
+            if self.target:
+                platform = load_target(self.target).machine.platform
+                compiler = [*platform.toolchain().command, "-static", "-ffp-contract=off"]
+                command.insert(0, f"qemu-{platform.architecture}")
+            subprocess.run([*compiler, "-w", *self.flags, *self.sources, "-o", executable, "-lm"], check=True)
             try:
                 printed = subprocess.run(command, capture_output=True, timeout=seconds, check=True).stdout
             except subprocess.TimeoutExpired:
@@ -118,7 +132,9 @@ class Program(NamedTuple):
             *sorted(self.path.parent.glob("*.h")),
             *map(Path, filter(os.path.isfile, self.given)),
         ]
-        described = " ".join([*self.sources[1:], *self.defines, version]).encode()
+        described = " ".join(
+            [*self.sources[1:], *self.defines, version, *filter(None, [self.target])]
+        ).encode()
         digest = hashlib.sha256(b"".join(path.read_bytes() for path in files) + described).hexdigest()
         WORK.mkdir(parents=True, exist_ok=True)
         return WORK / f"{self.name}.{digest[:12]}{suffix}"

@@ -1,6 +1,7 @@
 """Checks the whole programs of the corpus against gcc, on every engine and with every allocator.
 
-Lua also runs its own tests: built by its makefile with kokan-cc, and imported whole.
+Lua also runs its own tests: built by its makefile with kokan-cc, and imported whole. The ways for
+riscv64 run under qemu, against the cross compiler.
 """
 
 from __future__ import annotations
@@ -27,13 +28,15 @@ from kokan.execution.simulator import simulate
 from kokan.ir.module import Module
 from kokan.support.files import Source
 from kokan.testing.differential import EXECUTABLE, INTERPRETER, JIT, Engine
+from stress import real_engines
 
 LUA_TESTS = ("-e_U=true", "all.lua")
+_REAL = "riscv64"
 
 
 class Job(NamedTuple):
     program: str
-    way: str  # "make-O0" or "make-O2", "engines", "unthreaded", or an allocator
+    way: str  # "make-O0" or "make-O2", "engines", "unthreaded", "riscv64", "make-riscv64", or an allocator
 
 
 def lua_passes_when_built_with(flags: str) -> bool:
@@ -48,6 +51,30 @@ def lua_passes_when_built_with(flags: str) -> bool:
             [str(tree / "lua"), *LUA_TESTS], cwd=tree / "testes", capture_output=True, check=False
         )
     return done.returncode == 0 and b"final OK" in done.stdout
+
+
+def lua_passes_under_qemu(*flags: str) -> bool:
+    """Each file is compiled by itself."""
+    folder = downloads.source_of("lua")
+    sources = [str(path) for path in sorted(folder.glob("l*.c")) if path.stem != "ltests"]
+    with tempfile.TemporaryDirectory() as scratch:
+        lua = str(Path(scratch, "lua"))
+        command = [tool("kokan-cc"), "--target", _REAL, "-static", "-DLUA_USE_POSIX", *flags]
+        subprocess.run([*command, *sources, "-lm", "-o", lua], check=True)
+        done = subprocess.run([f"qemu-{_REAL}", lua, *LUA_TESTS], cwd=folder / "testes", capture_output=True)
+    return done.returncode == 0 and b"final OK" in done.stdout
+
+
+def _under_qemu(program: corpus.Program) -> Iterator[tuple[str, bool]]:
+    module = program.module("O2")
+    for engine in real_engines(_REAL):
+        yield from _on_engine(engine, module, program)
+        if program.name == "lua":
+            with chdir(downloads.source_of("lua") / "testes"):
+                yield (
+                    f"its tests, {engine}",
+                    _passed_lua_tests(engine.run(module, Invocation(LUA_TESTS, capture=True))),
+                )
 
 
 def _passed_lua_tests(outcome: Outcome) -> bool:
@@ -77,6 +104,12 @@ def _on_simulator(allocator: str, module: Module, program: corpus.Program) -> It
 
 
 def _checks(job: Job) -> Iterator[tuple[str, bool]]:
+    if job.way == f"make-{_REAL}":
+        yield f"its tests, built file by file for {_REAL}", lua_passes_under_qemu("-O2")
+        return
+    if job.way == _REAL:
+        yield from _under_qemu(corpus.application(job.program).for_target(_REAL))
+        return
     if job.way.startswith("make"):
         yield f"its tests, {job.way}", lua_passes_when_built_with(job.way.removeprefix("make"))
         return
@@ -110,13 +143,16 @@ def _run(job: Job) -> list[tuple[str, bool]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", choices=list(downloads.PACKAGES), action="append")
-    parser.add_argument("--way", help="only this one: engines, unthreaded, make-O0, make-O2 or an allocator")
+    parser.add_argument(
+        "--way",
+        help="only this one: engines, unthreaded, make-O0, make-O2, riscv64, make-riscv64 or an allocator",
+    )
     options = parser.parse_args()
-    extra = {"lua": ["make-O0", "make-O2"], "sqlite": ["unthreaded"]}
+    extra = {"lua": ["make-O0", "make-O2", f"make-{_REAL}"], "sqlite": ["unthreaded"]}
     jobs = [
         Job(name, way)
         for name in options.program or downloads.PACKAGES
-        for way in ("engines", *extra.get(name, ()), *ALLOCATORS)
+        for way in ("engines", _REAL, *extra.get(name, ()), *ALLOCATORS)
         if options.way in (None, way)
     ]
     verdicts = []

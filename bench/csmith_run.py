@@ -1,7 +1,8 @@
 """Compares csmith's programs with gcc. Seeds that gcc's executable does not finish in time are skipped.
 
 By default each runs on the JIT and the simulator, at -O0 and -O2. With --passes it runs on the JIT
-after each redundancy pass, and with --allocators on every target with every allocator.
+after each redundancy pass, and with --allocators on every model with every allocator. With --target it is
+compiled for that real machine, and runs under qemu with every allocator, against the cross compiler.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from kokan.pipeline.manager import PassManager
 from kokan.pipeline.spec import parse_pipeline
 from kokan.support.errors import KokanError
 from kokan.testing.differential import JIT, Engine
-from stress import machine_engines
+from stress import machine_engines, real_engines
 
 _PASSES = (
     "lcm",
@@ -42,6 +43,9 @@ def _trials(options: argparse.Namespace, seed: int) -> dict[str, list[Engine]]:
         return slice(seed % options.share, len(items), options.share)
 
     target, machines = load_target("switch"), machine_engines()
+    if options.target:
+        engines = real_engines(options.target)
+        return {"O2": engines[share(engines)]}
     if options.passes:
         return {f"sroa,{name}": [JIT] for name in _PASSES[share(list(_PASSES))]}
     if options.allocators:
@@ -52,6 +56,9 @@ def _trials(options: argparse.Namespace, seed: int) -> dict[str, list[Engine]]:
 def check_seed(options: argparse.Namespace, seed: int) -> tuple[str, str]:
     program = corpus.csmith(seed)
     expected = program.expected(corpus.CSMITH_SECONDS)
+    if expected is not None and options.target:
+        program = program.for_target(options.target)
+        expected = program.expected()
     if expected is None:
         return "skipped", ""
     try:
@@ -78,6 +85,7 @@ def check_seed(options: argparse.Namespace, seed: int) -> tuple[str, str]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=seed_range, default="1-300")
+    parser.add_argument("--target")
     parser.add_argument("--passes", action="store_true")
     parser.add_argument("--allocators", action="store_true")
     parser.add_argument(

@@ -1,4 +1,4 @@
-"""Random programs through random pipelines, on the interpreter, the JIT, an executable and the simulator.
+"""Random programs through random pipelines, on every engine, qemu included.
 
 Each seed runs -O2 or a random order of passes. The targets, the allocators and a register file cut
 down to four take turns, unless --every-engine is given.
@@ -12,8 +12,9 @@ from functools import cache, partial
 from random import Random
 
 from harness import ROOT, in_parallel, seed_range
-from kokan.codegen.machine.description import limit_registers, load_target, shipped_targets
+from kokan.codegen.machine.description import limit_registers, load_target, modelled_targets
 from kokan.codegen.options import ALLOCATORS
+from kokan.execution.emulation import can_emulate
 from kokan.execution.engines import Invocation
 from kokan.native.objects import find_linker
 from kokan.pipeline.registry import all_passes
@@ -32,10 +33,18 @@ def transforming_passes() -> list[str]:
 
 @cache
 def machine_engines() -> list[Engine]:
-    targets = [load_target(name) for name in shipped_targets()]
+    targets = [load_target(name) for name in modelled_targets()]
     targets.append(load_target(str(ROOT / "examples/targets/accumulator.yaml")))
     targets += [limit_registers(load_target("switch"), 4), limit_registers(load_target("sun3"), 2)]
     return [Engine(allocator, target) for target in targets for allocator in ALLOCATORS]
+
+
+@cache
+def real_engines(name: str = "riscv64") -> list[Engine]:
+    """None without qemu."""
+    target = load_target(name)
+    allocators = ALLOCATORS if can_emulate(target.machine.platform) else ()
+    return [Engine(allocator, target) for allocator in allocators if allocator != "unlimited"]
 
 
 def check_seed(every_engine: bool, seed: int) -> str | None:
@@ -43,6 +52,7 @@ def check_seed(every_engine: bool, seed: int) -> str | None:
     pipeline = "O2" if seed % 4 < 2 else ",".join(random.choices(transforming_passes(), k=12))
     native = [JIT, EXECUTABLE] if find_linker() else [JIT]
     engines = [*native, *(machines if every_engine else random.sample(machines, 2))]
+    engines += real_engines() if every_engine else real_engines()[seed // 4 % 4 :][:1]
     comparison = Comparison(random_program(seed), Invocation(time_limit=20))
     found = next(comparison.differences(parse_pipeline(pipeline), engines, before=every_engine), None)
     return found and f"seed {seed}, -p '{pipeline}': {found}"

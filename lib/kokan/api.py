@@ -61,13 +61,21 @@ def parse(text: str, name: str = "<string>") -> Module:
 
 
 def load(
-    *paths: str | os.PathLike[str], include_dirs: Sequence[str] = (), defines: Sequence[str] = ()
+    *paths: str | os.PathLike[str],
+    include_dirs: Sequence[str] = (),
+    defines: Sequence[str] = (),
+    target: str | None = None,
 ) -> Module:
-    """Reads one file of Kokan IR, or imports and links C, LLVM IR or Bril."""
+    """Reads one file of Kokan IR, or imports and links C, LLVM IR or Bril.
+
+    C is compiled for this machine, unless `target` names a real one such as "riscv64".
+    """
     from kokan.importers import import_files
     from kokan.importers.c import COptions
 
-    return import_files([os.fspath(path) for path in paths], None, COptions(include_dirs, defines))
+    return import_files(
+        [os.fspath(path) for path in paths], None, COptions(include_dirs, defines, target=target)
+    )
 
 
 def run_passes(module: Module, pipeline: str) -> dict[str, dict[str, float]]:
@@ -78,11 +86,12 @@ def run_passes(module: Module, pipeline: str) -> dict[str, dict[str, float]]:
 
 
 def compile(module: Module, target: str = "switch", *, regalloc: str | None = None) -> str:
-    """Assembly for a modelled CPU, given by name or by its description's path; or text for "llvm"."""
+    """Assembly for a target, given by name or by its description's path; or text for "llvm"."""
     if target == "llvm":
+        from kokan.codegen.machine.description import platform_for
         from kokan.native.llvm_text import to_llvm
 
-        return to_llvm(module)
+        return to_llvm(module, platform=platform_for(module))
     from kokan.codegen.compiler import compile_module
     from kokan.codegen.machine.description import load_target
     from kokan.codegen.options import Options

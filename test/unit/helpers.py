@@ -1,6 +1,7 @@
 """What the tests share."""
 
 import os
+import shutil
 import subprocess
 from random import Random
 
@@ -23,6 +24,10 @@ def needs(variable, what):
 needs_bril = needs("KOKAN_BRIL", "a folder of Bril's tests")
 needs_c_libraries = needs("KOKAN_C_LIBRARIES", "a folder with the csmith, stb and xxHash headers")
 needs_corpus = needs("KOKAN_CORPUS", "a folder to download Lua and LZ4 into")
+needs_qemu = pytest.mark.skipif(
+    not (shutil.which("qemu-riscv64") and shutil.which("riscv64-linux-gnu-gcc")),
+    reason="qemu-riscv64 and riscv64-linux-gnu-gcc are not both installed",
+)
 
 
 def kokan(name, *arguments, input=b"", **options):

@@ -9,7 +9,7 @@ import pytest
 
 import stress
 from harness import ROOT, tool
-from helpers import after, output_of, refusal
+from helpers import after, needs_qemu, output_of, refusal
 from kokan import api
 from kokan.codegen.machine.description import load_target
 from kokan.execution.engines import Invocation
@@ -19,10 +19,14 @@ PROGRAMS = sorted((ROOT / "test/programs/Inputs").glob("*.c"))
 ENGINES = [INTERPRETER, JIT, EXECUTABLE, Engine("interval", load_target("switch"))]
 
 
+def expected_of(path):
+    stated = re.search(r"// STATUS: (\d+)", path.read_text())
+    return int(stated[1]) if stated else 0, path.with_suffix(".out").read_bytes()
+
+
 @pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: path.stem)
 def test_every_engine_at_both_levels(path):
-    stated = re.search(r"// STATUS: (\d+)", path.read_text())
-    expected = (int(stated[1]) if stated else 0, path.with_suffix(".out").read_bytes())
+    expected = expected_of(path)
     module = api.parse(str(api.load(path)))
     for level in ("O0", "O2"):
         optimised = after(level, module)
@@ -33,6 +37,16 @@ def test_every_engine_at_both_levels(path):
                 assert re.search(b"pthread_create: the .* cannot run threads", outcome.errors)
             else:
                 assert outcome[:2] == expected, f"{engine} at {level}: {outcome.errors}"
+
+
+@needs_qemu
+@pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: path.stem)
+def test_riscv_at_both_levels(path):
+    module = api.parse(str(api.load(path, target="riscv64")))
+    for number, level in enumerate(("O0", "O2"), PROGRAMS.index(path)):
+        engine = stress.real_engines()[number % 4]
+        outcome = engine.run(after(level, module), Invocation(capture=True, time_limit=60))
+        assert outcome[:2] == expected_of(path), f"{engine} at {level}: {outcome.errors}"
 
 
 @pytest.mark.parametrize("engine", ["jit", "interp"])

@@ -9,9 +9,10 @@ import pytest
 
 import signatures
 from harness import seed_range
-from helpers import after, output_of
+from helpers import after, needs_qemu, output_of
 from kokan import api
 from kokan.codegen.machine.description import load_target
+from kokan.codegen.options import ALLOCATORS
 from kokan.execution.engines import Invocation
 from kokan.importers.c import find_clang
 from kokan.testing.differential import INTERPRETER, JIT, Engine
@@ -55,6 +56,17 @@ def test_every_engine_crosses_into_a_library_and_back(source, half):
     for engine in ("jit", "interp"):
         assert_all_arrived(output_of("run", "--engine", engine, "-L.", "-ltheirs", input=module))
     assert_all_arrived(output_of("sim", "-L.", "-ltheirs", input=output_of("llc", input=module)))
+
+
+@needs_qemu
+@pytest.mark.parametrize("half", OTHER_HALF)
+def test_riscv_objects_link_with_the_cross_compilers(source, half):
+    level, allocator = f"-O{source % 2 * 2}", ALLOCATORS[source // 2 % 4]
+    flags = ["--target", "riscv64", "--regalloc", allocator, "-w", level]
+    output_of("cc", *flags, "-c", "both.c", f"-D{half}", "-DMAIN", "-o", "ours.o")
+    other_compiler("riscv64-linux-gnu-gcc", "-c", "both.c", f"-D{OTHER_HALF[half]}", "-o", "theirs.o")
+    output_of("cc", *flags, "-static", "ours.o", "theirs.o", "-o", "program")
+    assert_all_arrived(subprocess.check_output(["qemu-riscv64", "program"]))
 
 
 def test_both_halves_in_one_module(source):

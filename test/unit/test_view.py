@@ -109,3 +109,9 @@ def test_a_module_of_200_functions_shows_one_at_a_time(browse):
     )
     assert (listed, matching) == (200, 1)
     assert 50 < nodes < 2000
+
+
+@pytest.mark.parametrize("target", ["switch", "riscv64"])
+def test_the_chart_follows_tables_and_tail_calls(target):
+    page = output_of("view", ROOT / "test/codegen/tables-and-tail-calls.kir", "-O0", "--target", target)
+    assert (b"jmpt" if target == "switch" else b"jump ") in page

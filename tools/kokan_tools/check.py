@@ -6,15 +6,13 @@ import sys
 
 import click
 
-from kokan.codegen.machine.description import load_target, shipped_targets
 from kokan.codegen.options import ALLOCATORS
 from kokan.execution.engines import Invocation
 from kokan.ir.parser import read_module
-from kokan.native.objects import find_linker
 from kokan.pipeline.spec import parse_pipeline
 from kokan.support.files import read_bytes, write_output
 from kokan.support.host import Libraries
-from kokan.testing.differential import EXECUTABLE, INTERPRETER, JIT, Comparison, Engine
+from kokan.testing.differential import Comparison, engines_for
 from kokan.testing.reduction import shrink
 from kokan_tools.common import (
     FILE,
@@ -37,7 +35,7 @@ _SECONDS = click.FloatRange(0, 1e7)
 @pipeline_options
 @output_file
 @click.option(
-    "--target", "targets", multiple=True, help="A target to try, or 'none'.  [default: all shipped]"
+    "--target", "targets", multiple=True, help="A target to try, or 'none'.  [default: all that can run it]"
 )
 @click.option("--regalloc", "allocators", multiple=True, type=Choice(ALLOCATORS), help="[default: all]")
 @library_options
@@ -66,21 +64,17 @@ def main(
     finds to show it, and exits with 1.
     """
     steps = parse_pipeline(requested_pipeline(passes, level, load))
-    machines = [load_target(name) for name in targets or shipped_targets() if name != "none"]
-    engines = [
-        INTERPRETER,
-        JIT,
-        *([EXECUTABLE] if find_linker() else []),
-        *(Engine(a, machine) for machine in machines for a in allocators or ALLOCATORS),
-    ]
     module = read_module(file)
+    engines = engines_for(module, targets, allocators)
     invocation = Invocation(
         program_arguments(),
         stdin=read_bytes(input_path) if input_path else None,
         time_limit=timeout,
         libraries=Libraries(libraries, library_folders),
     )
-    difference = next(Comparison(module, invocation).differences(steps, engines, watch=True), None)
+    difference = next(
+        Comparison(module, invocation, engines[0]).differences(steps, engines, watch=True), None
+    )
     if difference is None:
         print(
             f"ok: {len(engines)} engines agree{', before and after the pipeline' * bool(steps)}",
@@ -88,6 +82,6 @@ def main(
         )
         return 0
     print(f"kokan-check: {difference}", file=sys.stderr)
-    reduced, remaining = shrink(module, invocation, difference, patience)
+    reduced, remaining = shrink(module, invocation, difference, patience, engines[0])
     write_output(output, f"; {' '.join(str(remaining).split())}\n{reduced}")
     return 1

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import sys
+from typing import TYPE_CHECKING
 
 import click
 
 from kokan.codegen.options import ALLOCATORS, TECHNIQUES, Options
+from kokan.ir.module import Module
 from kokan.ir.parser import parse_module, read_module
+from kokan.ir.platforms import foreign_platform
 from kokan.support.errors import UsageError
 from kokan.support.files import read_source, write_output
 from kokan.support.host import Libraries
 from kokan.support.jobs import processes_for
 from kokan_tools.common import Choice, input_file, jobs_option, library_options, output_file, tool
+
+if TYPE_CHECKING:
+    from kokan.support.toolchains import Platform
 
 _LLVM_TARGETS = ("llvm", "object", "native")
 
@@ -24,7 +30,7 @@ _LLVM_TARGETS = ("llvm", "object", "native")
     "--target",
     default="switch",
     show_default=True,
-    help="switch, sun4, sun3, FILE.yaml, llvm, object or native.",
+    help="switch, sun4, sun3, riscv64, FILE.yaml, llvm, object or native.",
 )
 @click.option("--regalloc", type=Choice(ALLOCATORS), help="The description's choice if not given.")
 @click.option(
@@ -42,6 +48,7 @@ _LLVM_TARGETS = ("llvm", "object", "native")
 )
 @click.option("--check-allocation", is_flag=True, help="Prove the register allocation right.")
 @click.option("--annotate", is_flag=True, help="Explain the interval allocator's choices in comments.")
+@click.option("--pic", is_flag=True, help="For a real machine: code that can go into a shared library.")
 @click.option("-O", "level", type=Choice("0123"), help="LLVM's level for object and native.  [default: 2]")
 @click.option("--unchecked", is_flag=True, help="Leave out the guards that give LLVM Kokan's meaning.")
 @library_options
@@ -57,13 +64,14 @@ def main(
     disable: tuple[str, ...],
     check_allocation: bool,
     annotate: bool,
+    pic: bool,
     level: str | None,
     unchecked: bool,
     libraries: tuple[str, ...],
     library_folders: tuple[str, ...],
     jobs: int | None,
 ) -> None:
-    """Compiles Kokan IR to assembly for a modelled CPU, or through LLVM to native code."""
+    """Compiles Kokan IR to assembly for a modelled CPU or a real machine, or through LLVM to native code."""
     if (libraries or library_folders) and target != "native":
         raise UsageError("-l and -L apply only to --target native; kokan-sim takes them too")
     if target in _LLVM_TARGETS:
@@ -81,11 +89,26 @@ def main(
     machine = limit_registers(load_target(target), registers) if registers else load_target(target)
     pins = [name.strip() for names in pin for name in names.split(",")]
     options = Options(
-        regalloc, pins, disable, check_allocation, annotate, show_progress=True, allocator_for=regalloc_for
+        regalloc,
+        pins,
+        disable,
+        check_allocation,
+        annotate,
+        show_progress=True,
+        allocator_for=regalloc_for,
+        is_shared=pic,
     )
     source = read_source(file)
     processes = processes_for(source.text, jobs)
     return write_output(output, compile_to_assembly(parse_module(source), machine, options, processes))
+
+
+def _platform(module: Module) -> Platform | None:
+    if not foreign_platform(module):
+        return None  # without the time that loading a description takes
+    from kokan.codegen.machine.description import platform_for
+
+    return platform_for(module)
 
 
 def _through_llvm(
@@ -98,7 +121,7 @@ def _through_llvm(
         raise UsageError("an object file is not for a terminal; name one with -o")
     module = read_module(file)
     if target == "llvm":
-        return write_output(output, to_llvm(module, checked=not unchecked))
+        return write_output(output, to_llvm(module, checked=not unchecked, platform=_platform(module)))
 
     from kokan.native.objects import compile_object, link_executable
 

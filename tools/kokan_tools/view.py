@@ -29,7 +29,7 @@ from kokan_tools.common import (
 @input_file
 @pipeline_options
 @output_file
-@click.option("--target", help="Also show the assembly for this modelled CPU.")
+@click.option("--target", help="Also show the assembly for this machine.")
 @click.option("--regalloc", type=Choice(ALLOCATORS), help="The description's choice if not given.")
 @click.option("--profile", type=FILE, help="Show the counts of kokan-run --profile on the input.")
 def main(

@@ -1,22 +1,37 @@
-"""Writes assembly text. docs/targets.md describes it."""
+"""Writes a model's assembly text. docs/targets.md describes it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
+from typing import NamedTuple
 
-from kokan.codegen.code import CallSite, Encoding
+from kokan.codegen.code import TAIL_CALL, CallSite, Encoding, encoding_of, site_of
 from kokan.codegen.machine.instruction_set import PLACEHOLDER
 from kokan.codegen.machine.target import Immediate, Leaf, Register, Target
 from kokan.codegen.sections import Line, Section
 from kokan.ir import ops
 from kokan.ir.functions import Function
-from kokan.ir.instructions import Instr, Style, format_string
+from kokan.ir.instructions import Block, Instr, Style, format_string
 from kokan.ir.module import Module
 from kokan.ir.printer import format_global, format_hook, format_record
 from kokan.ir.types import Field
 from kokan.ir.values import Trait, const_from_bits
 from kokan.support.files import encode
+
+
+class ModelWriter(NamedTuple):
+    module: Module
+    target: Target
+
+    def function(self, function: Function, sections: list[Section]) -> str:
+        return format_machine_function(function, sections, self.target)
+
+    def texts(self, function: Function, lines: list[Line]) -> list[str]:
+        return [format_line(line._replace(variable=None), self.target) for line in lines]
+
+    def whole(self, functions: Mapping[Function, str]) -> str:
+        return write_assembly(self.module, self.target, functions)
 
 
 def write_assembly(module: Module, target: Target, functions: Mapping[Function, str]) -> str:
@@ -70,7 +85,11 @@ def format_line(line: Line, target: Target) -> str:
 
 def _instruction(instr: Instr, target: Target) -> str:
     if isinstance(instr.attr, Encoding):
-        return _encoded(instr, instr.attr)
+        return format_encoded(instr, _constant, str)
+    if instr.op is TAIL_CALL and target.tail_call:
+        return f"{target.tail_call.mnemonic} {site_of(instr).callee}"
+    if instr.op is ops.SWITCH and target.table_jump:
+        return f"{target.table_jump.mnemonic} {', '.join(map(str, (*instr.args, *instr.blocks)))}"
     if isinstance(instr.attr, CallSite):
         return f"{target.call.mnemonic} {_call_operands(instr.attr)}"
     if instr.op is ops.COPY:
@@ -89,14 +108,17 @@ def _call_operands(site: CallSite) -> str:
     return f"{callee or site.registers[-1]} {params} -> {signature.spell_result()}"
 
 
-def _encoded(instr: Instr, encoding: Encoding) -> str:
+def format_encoded(
+    instr: Instr, constant: Callable[[Leaf, Immediate | Field], str], label: Callable[[Block], str]
+) -> str:
+    encoding = encoding_of(instr)
     template = encoding.template
     spelled = {leaf.name: repr(register) for leaf, register in zip(template.sources, instr.args, strict=True)}
     for leaf in template.leaves:
         if leaf.name in encoding.constants:
-            spelled[leaf.name] = _constant(leaf, encoding.constants[leaf.name])
+            spelled[leaf.name] = constant(leaf, encoding.constants[leaf.name])
         elif leaf.name not in spelled:
-            spelled[leaf.name] = str(instr.blocks[0])
+            spelled[leaf.name] = label(instr.blocks[0])
     if template.result is not None:
         spelled[template.result.name] = repr(instr.dest)
     return _as_format(template.syntax).format_map(spelled)

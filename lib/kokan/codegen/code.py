@@ -12,18 +12,40 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Final, NamedTuple
 
+from kokan.analysis.control.second_returns import may_return_twice
 from kokan.analysis.manager import Analyses
 from kokan.codegen.machine.target import Immediate, Register, RegisterClass, Target, Template
+from kokan.ir import ops
 from kokan.ir.functions import Function
 from kokan.ir.instructions import BackEndAttribute, Instr
-from kokan.ir.ops import Op
+from kokan.ir.ops import Kind, Op
 from kokan.ir.signatures import Signature
 from kokan.ir.types import Field, Type
-from kokan.ir.values import Global, Symbol, Value, Var
+from kokan.ir.values import Global, Slot, Symbol, Value, Var
 
 MACHINE: Final = Op("machine", properties="private")  # its source registers; attr: the Encoding
 # The globals in `args` must be in memory here. attr: a Synced.
 SYNC: Final = Op("sync", properties="private")
+TAIL_CALL: Final = Op("tail call", Kind.TERMINATOR, "private")  # as a call; made only after allocation
+
+
+class JumpTable(Symbol):
+    """The addresses of the blocks of the `switch` that has it in its TableJump."""
+
+    __slots__ = ()
+
+
+class SaveArea(Slot):
+    """Where a variadic function stores its argument registers: just below the arguments on the stack."""
+
+    __slots__ = ()
+
+
+@dataclass(slots=True, eq=False)
+class TableJump(BackEndAttribute):
+    """The operand of the `switch` is an address from the table, or on a model an index into it."""
+
+    table: JumpTable
 
 
 @dataclass(slots=True, eq=False)
@@ -42,6 +64,8 @@ class CallSite(BackEndAttribute):
     registers: tuple[Register, ...]
     result: Register | None
     clobbers: frozenset[Register]
+    # A result in several registers is stored to a slot, as soon as the call returns.
+    parts: tuple[tuple[Register, Type, Immediate], ...] = ()
 
 
 @dataclass(slots=True, eq=False)
@@ -85,6 +109,17 @@ def template_of(instr: Instr) -> Template:
     return instr.attr.template
 
 
+def is_constant(instr: Instr, target: Target) -> bool:
+    """Whether all that it reads is the same throughout the function: an offset into the frame, at most."""
+    if instr.op is not MACHINE or instr.dest is None or template_of(instr).is_atomic:
+        return False
+    if target.stack_pointer in instr.args:  # which `alloca` moves, though not the frame
+        constants = encoding_of(instr).constants.values()
+        if not any(isinstance(own, Immediate) and own.origin is not None for own in constants):
+            return False
+    return all(arg is target.stack_pointer or arg is target.zero for arg in instr.args)
+
+
 def site_of(call: Instr) -> CallSite:
     assert isinstance(call.attr, CallSite)
     return call.attr
@@ -110,6 +145,8 @@ class MachineFunction:
     disabled: Collection[str] = ()  # the techniques to leave out
     is_private: bool = False  # every caller is known, and will be compiled after it
     saves_registers: bool = True  # those that the convention has a callee keep
+    is_shared: bool = False  # it may go into a shared library
+    has_frame_pointer: bool = False
     result_in: Register | None = None  # if not where the convention has it
     arrives_in: dict[Value, Register] = field(default_factory=dict)
     outgoing_bytes: int = 0
@@ -119,3 +156,8 @@ class MachineFunction:
 
     def uses(self, technique: str) -> bool:
         return technique not in self.disabled
+
+
+def calls_function_returning_twice(code: MachineFunction) -> bool:
+    callees = (site_of(instr).callee for instr in code.function.instructions() if instr.op is ops.CALL)
+    return any(isinstance(callee, Function) and may_return_twice(callee) for callee in callees)

@@ -1,30 +1,38 @@
-"""Compiles a module for a modelled CPU."""
+"""Compiles a module for a modelled CPU or a real machine."""
 
 from __future__ import annotations
 
 import fnmatch
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Final, NamedTuple
 
-from kokan.analysis.manager import Analyses, Changed, ModuleAnalyses
-from kokan.codegen.assembly_writer import format_machine_function, write_assembly
-from kokan.codegen.code import Interface, MachineFunction
+from kokan.analysis.manager import Changed, ModuleAnalyses
+from kokan.codegen.assembly_writer import ModelWriter
+from kokan.codegen.code import Interface, MachineFunction, calls_function_returning_twice
 from kokan.codegen.constraints import meet_constraints
-from kokan.codegen.conventions import callees_first, outermost_function, private_functions, results_set_apart
+from kokan.codegen.conventions import (
+    bound_to_the_convention,
+    callees_first,
+    is_called_directly,
+    moves_stack_pointer,
+    outermost_function,
+    private_functions,
+    results_set_apart,
+)
 from kokan.codegen.frames import Frame
 from kokan.codegen.global_registers import GlobalVariables, ScalarGlobals, use_globals_directly
-from kokan.codegen.machine.description import pin
+from kokan.codegen.lowering import lower
 from kokan.codegen.machine.target import Target
 from kokan.codegen.options import ALLOCATORS, Options
 from kokan.codegen.packed_words import keep_words_in_registers
+from kokan.codegen.pins import with_pins
 from kokan.codegen.preparation import (
-    DynamicStack,
     give_phis_variables,
     lay_out,
-    lower_switches,
-    realign_slots,
 )
+from kokan.codegen.real.reach import mend_far_jumps, mend_far_offsets
+from kokan.codegen.real.writer import Writer
 from kokan.codegen.regalloc.block import BlockPlan
 from kokan.codegen.regalloc.checker import Checker
 from kokan.codegen.regalloc.coalescing import coalesce
@@ -39,27 +47,26 @@ from kokan.codegen.regalloc.unlimited import UnlimitedPlan
 from kokan.codegen.save_checker import check_saves
 from kokan.codegen.scheduling import schedule
 from kokan.codegen.sections import Section
+from kokan.codegen.selection.extensions import remove_needless_extensions
 from kokan.codegen.selection.selector import Interfaces, select_instructions
+from kokan.codegen.selection.sharing import remove_copies, share_computations
+from kokan.codegen.straightening import straighten
 from kokan.ir import ops
 from kokan.ir.clone import clone_module
 from kokan.ir.functions import Function
 from kokan.ir.module import Module
+from kokan.ir.platforms import HOST, require_platform
+from kokan.ir.signatures import Extension
 from kokan.ir.types import INT_TYPES
-from kokan.ir.values import Trait
-from kokan.runtime.atomics import lower_atomics
-from kokan.runtime.linking import Runtime, referenced_symbols
-from kokan.runtime.lowering import lower_to_helpers
-from kokan.runtime.second_returns import protect_second_returns
-from kokan.runtime.variadic import pass_lists_to_variadics
-from kokan.runtime.whole_program import settle_symbols
+from kokan.ir.values import Value
+from kokan.runtime.linking import referenced_symbols
 from kokan.support.errors import KokanError, UsageError, did_you_mean
 from kokan.support.terminal import progress
 from kokan.transforms.declare import Context
 from kokan.transforms.form.copyprop import propagate_copies
 from kokan.transforms.form.out_of_ssa import destruct_ssa
-from kokan.transforms.form.ssa import construct_ssa
 from kokan.transforms.memory.lower_fields import expand_field_accesses
-from kokan.transforms.utils.cfg_edit import jump_instead, remove_unreachable_blocks
+from kokan.transforms.utils.cfg_edit import insert_preheaders
 
 _PLANS: Final[dict[str, Callable[[Lifetimes], Plan]]] = {
     "block": BlockPlan,
@@ -76,10 +83,12 @@ class Compiled(NamedTuple):
     interfaces: Interfaces
 
     def __str__(self) -> str:
-        texts = {
-            f: format_machine_function(f, sections, self.target) for f, sections in self.functions.items()
-        }
-        return write_assembly(self.module, self.target, texts)
+        writer = writer_for(self.module, self.target)
+        return writer.whole({f: writer.function(f, sections) for f, sections in self.functions.items()})
+
+
+def writer_for(module: Module, target: Target) -> ModelWriter | Writer:
+    return Writer(module, target) if target.real else ModelWriter(module, target)
 
 
 def compile_module(module: Module, target: Target, options: Options) -> Compiled:
@@ -94,12 +103,13 @@ class Compiler:
         self.module, self.options = module, options
         self.allocator = _known_allocator(options.allocator or target.default_allocator)
         self.allocator_of = _chosen_allocators(module, options.allocator_for)
-        _lower_module(module)
+        _refuse_mismatches(module, target, options, {self.allocator, *self.allocator_of.values()})
+        self.extended = lower(module, target, options.left_out)
         self.analyses = ModuleAnalyses(module)
         self.interfaces: dict[Function, Interface] = {}
         self.scalars = ScalarGlobals(module)
-        self.target = _with_pins(target, module, self.scalars, options.pins)
-        if self._uses("packed-words"):
+        self.target = with_pins(target, module, self.scalars, options.pins)
+        if self._uses("packed-words") and not target.real:
             for function in module.definitions():
                 keep_words_in_registers(self.analyses.of(function), self.target)
         self.callees = {
@@ -110,8 +120,13 @@ class Compiler:
         self.private: set[Function] = set()
         self.outermost: Function | None = None
         if self._uses("private-conventions"):
-            self.outermost = outermost_function(self.callees, self.scalars.address_taken)
-            self.private = private_functions(self.order, self.callees, self.scalars.address_taken)
+            self.outermost = (
+                None if target.real else outermost_function(self.callees, self.scalars.address_taken)
+            )
+            conventional = bound_to_the_convention(self.callees) if target.real else set()
+            self.private = private_functions(
+                self.order, self.callees, self.scalars.address_taken | conventional
+            )
         self.result_in = results_set_apart(self.private, self.callees, self.target)
 
     def compile_in_order(self) -> Iterator[tuple[Function, list[Section]]]:
@@ -120,26 +135,66 @@ class Compiler:
             yield function, sections
 
     def compile(self, function: Function, known: Interfaces) -> tuple[list[Section], Interface]:
-        analyses, disabled = self.analyses.of(function), self.options.left_out
-        code = MachineFunction(function, analyses, self.target, disabled, function in self.private)
-        code.saves_registers = not (code.is_private or function is self.outermost)
-        code.result_in = self.result_in.get(function)
-        select(code, self.scalars, known)
+        code = self._machine_function(function)
+        select(code, self.scalars, known, self.extended.get(function, {}))
         checker = Checker(code) if self.options.check else None
         allocation = allocate(code, self.allocator_of.get(function, self.allocator), self.options)
         if checker:
             checker.check(allocation)
         frame = Frame(code, allocation)
         sections = frame.sections()
+        if code.target.real and code.uses("straightening"):
+            sections = straighten(code, sections)
         if checker:
             check_saves(code, sections)
         for section in sections if self._uses("scheduling") else ():
             section.lines[:] = schedule(section.lines)
+        if code.target.real:
+            mend_far_offsets(sections, code.target)
+            sections = mend_far_jumps(code, sections)
         code.analyses.invalidate(Changed.CFG)  # only to free the memory
-        return sections, frame.interface
+        return sections, frame.interface if self._tells_callers(function) else Interface(
+            self.target.caller_saved
+        )
+
+    def _tells_callers(self, function: Function) -> bool:
+        """Without private conventions, code for a real machine assumes of a callee only what C's does."""
+        if not self.target.real:
+            return True
+        return self._uses("private-conventions") and is_called_directly(
+            function, self.module, self.options.is_shared
+        )
+
+    def _machine_function(self, function: Function) -> MachineFunction:
+        analyses, disabled = self.analyses.of(function), self.options.left_out
+        code = MachineFunction(function, analyses, self.target, disabled, function in self.private)
+        code.saves_registers = not (code.is_private or function is self.outermost)
+        code.result_in, code.is_shared = self.result_in.get(function), self.options.is_shared
+        if self.target.real and moves_stack_pointer(function):
+            code.target, code.has_frame_pointer = _without_frame_pointer(self.target), True
+        return code
 
     def _uses(self, technique: str) -> bool:
         return technique not in self.options.disabled
+
+
+@lru_cache(maxsize=4)
+def _without_frame_pointer(target: Target) -> Target:
+    """One for all functions, since selection remembers what it finds out about a target."""
+    return target.without({target.machine.frame_pointer})
+
+
+def _refuse_mismatches(module: Module, target: Target, options: Options, allocators: set[str]) -> None:
+    if target.real is None:
+        require_platform(module, HOST, f"{target.name}, which uses this machine's C library,")
+        if options.is_shared:
+            raise UsageError(f"{target.name} is a model, and has no shared libraries")
+        return
+    require_platform(module, target.real.platform.architecture, target.name, f"--target {target.name}")
+    if "unlimited" in allocators:
+        raise UsageError(f"the allocator 'unlimited' is for modelled CPUs; {target.name} is a real machine")
+    if options.pins or target.pinned:
+        raise UsageError(f"no global can be pinned on {target.name}, whose code is linked with other code")
 
 
 def _known_allocator(name: str) -> str:
@@ -164,46 +219,36 @@ def _chosen_allocators(module: Module, requests: Sequence[str]) -> dict[Function
     return chosen
 
 
-def _lower_module(module: Module) -> None:
-    runtime = Runtime(module)
-    settle_symbols(module)
-    for variable in module.globals.values():
-        variable.traits -= {Trait.THREAD_LOCAL}  # a model runs one thread
-    lower_atomics(runtime)
-    pass_lists_to_variadics(runtime)
-    lower_to_helpers(runtime)
-    stack = DynamicStack(runtime)
-    for function in module.definitions():
-        _prepare(ModuleAnalyses(module).of(function), stack)
-    protect_second_returns(module)
-
-
-def _prepare(analyses: Analyses, stack: DynamicStack) -> None:
-    function = analyses.function
-    remove_unreachable_blocks(analyses)
-    construct_ssa(function, Context(analyses))
-    propagate_copies(function)
-    lower_switches(function)
-    for block in function.blocks:
-        if len(block.successors()) == 1:
-            jump_instead(block, block.terminator.blocks[0])
-    stack.lower(function)
-    realign_slots(function)
-
-
-def select(code: MachineFunction, scalars: ScalarGlobals, known: Interfaces) -> None:
+def select(
+    code: MachineFunction, scalars: ScalarGlobals, known: Interfaces, extended: Mapping[Value, Extension]
+) -> None:
     """From prepared IR to machine code in normal form."""
     shapes = [(op, (type,)) for op in (ops.LOAD_FIELD, ops.STORE_FIELD) for type in INT_TYPES.values()]
     if not all(shape in code.target.templates for shape in shapes):
         expand_field_accesses(code.function)
     propagate_copies(code.function)
+    is_real = code.target.real is not None
+    if is_real:
+        insert_preheaders(code.analyses)
     give_phis_variables(code.analyses, share=code.uses("shared-constants"))
     lay_out(code.analyses)
-    select_instructions(code, GlobalVariables(code, scalars, code.uses("globals")), known)
+    # On a real machine other modules and other threads can reach a global too.
+    select_instructions(code, GlobalVariables(code, scalars, code.uses("globals") and not is_real), known)
     use_globals_directly(code)
+    if is_real:
+        _improve(code, extended)
     code.analyses.invalidate(Changed.INSTRUCTIONS)
     destruct_ssa(code.function, Context(code.analyses))
     meet_constraints(code, by_use=code.uses("classes-by-use"))
+
+
+def _improve(code: MachineFunction, extended: Mapping[Value, Extension]) -> None:
+    if code.uses("needless-extensions"):
+        remove_needless_extensions(code, extended)
+    remove_copies(code)
+    # A value that is shared across such a call would not be among those saved for its second return.
+    if code.uses("sharing") and not calls_function_returning_twice(code):
+        share_computations(code)
 
 
 def allocate(code: MachineFunction, allocator: str, options: Options) -> Allocation:
@@ -218,30 +263,3 @@ def allocate(code: MachineFunction, allocator: str, options: Options) -> Allocat
         allocation = tidy(plan.lifetimes, allocation)
     plan.finish(allocation)
     return allocation
-
-
-def _with_pins(target: Target, module: Module, scalars: ScalarGlobals, pins: Sequence[str]) -> Target:
-    target = replace(target, pinned={n: r for n, r in target.pinned.items() if n in module.globals})
-    for name, _, spelled in (request.removeprefix("@").partition("=") for request in pins):
-        if name not in module.globals or name in target.pinned:
-            fault = "it is pinned already" if name in target.pinned else "there is no such global"
-            raise KokanError(
-                f"cannot pin @{name}: {fault}{did_you_mean(name, module.globals.keys() - {name})}"
-            )
-        type = scalars.types.get(module.globals[name])
-        usable = [r for r in target.pinnable if type is None or r.kind.is_float == type.is_float]
-        usable.sort(key=lambda register: type is not None and register.kind is not target.class_for[type])
-        register = target.registers.get(spelled) if spelled else next(iter(usable), None)
-        try:
-            if register is None:
-                raise ValueError(f"{target.name} has no register {spelled or 'left to pin it to'}")
-            target = pin(target, name, register)
-        except ValueError as fault:
-            raise KokanError(f"cannot pin @{name}: {fault}") from None
-    for name, register in target.pinned.items():
-        type = scalars.types.get(module.globals[name])
-        if type is None:
-            raise KokanError(f"cannot pin @{name}: it must be a scalar whose address is never taken")
-        if type.is_float != register.kind.is_float:
-            raise KokanError(f"cannot pin @{name}: {register} cannot hold an {type}")
-    return target

@@ -12,8 +12,9 @@ from collections.abc import Collection, Mapping, Sequence
 from kokan.codegen.machine.target import Register, Target
 from kokan.ir import ops
 from kokan.ir.functions import Function
-from kokan.ir.signatures import Signature
-from kokan.ir.values import Value, Var
+from kokan.ir.module import Module
+from kokan.ir.signatures import Results, Signature
+from kokan.ir.values import Trait, Value, Var
 from kokan.support.graphs import depth_first
 
 Callees = Mapping[Function, Sequence[Function]]
@@ -36,6 +37,27 @@ def private_functions(
         if function.internal and function.name != "main" and function not in called_early:
             private.add(function)
     return private
+
+
+def moves_stack_pointer(function: Function) -> bool:
+    return any(instr.op is ops.ALLOCA or instr.op is ops.STACKRESTORE for instr in function.instructions())
+
+
+def bound_to_the_convention(callees: Callees) -> set[Value]:
+    """On a real machine: those with a variadic tail or several results, or that must keep a frame pointer."""
+    bound: set[Value] = set()
+    for function, own in callees.items():
+        if function.signature.variadic or isinstance(function.signature.mark(0), Results):
+            bound.add(function)
+        if moves_stack_pointer(function):
+            bound.update([function, *own])
+    return bound
+
+
+def is_called_directly(function: Function, module: Module, is_shared: bool) -> bool:
+    """Otherwise a call may go to another definition, or by way of the dynamic linker's code."""
+    is_program = not is_shared and "main" in module.functions and module.functions["main"].is_defined
+    return function.is_final and (function.internal or Trait.HIDDEN in function.traits or is_program)
 
 
 def outermost_function(callees: Callees, address_taken: Collection[Value]) -> Function | None:

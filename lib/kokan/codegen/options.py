@@ -31,6 +31,13 @@ TECHNIQUES = (
     "scheduling",
     "private-conventions",
     "shared-constants",
+    "constant-division",
+    "small-copies",
+    "jump-tables",
+    "tail-calls",
+    "needless-extensions",
+    "sharing",
+    "straightening",
     *HEURISTICS,
     "heuristics",  # all of them
 )
@@ -44,6 +51,7 @@ class Options(NamedTuple):
     annotate: bool = False
     show_progress: bool = False
     allocator_for: Sequence[str] = ()  # FUNCTION=ALLOCATOR, where the name may have wildcards
+    is_shared: bool = False  # code for a real machine that may go into a shared library
 
     @property
     def left_out(self) -> frozenset[str]:

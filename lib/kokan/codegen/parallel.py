@@ -10,9 +10,8 @@ from heapq import heapify, heappop, heappush
 from multiprocessing.connection import Connection, wait
 from typing import NamedTuple
 
-from kokan.codegen.assembly_writer import format_machine_function, write_assembly
 from kokan.codegen.code import Interface
-from kokan.codegen.compiler import Compiler
+from kokan.codegen.compiler import Compiler, writer_for
 from kokan.codegen.machine.target import Target
 from kokan.codegen.options import Options
 from kokan.ir.functions import Function
@@ -24,12 +23,11 @@ from kokan.support.workers import WorkerFailed, workers
 def compile_to_assembly(module: Module, target: Target, options: Options, processes: int) -> str:
     """It takes the module over, and changes it."""
     compiler = Compiler(module, target, options)
+    writer = writer_for(module, compiler.target)
     texts = _compile_in_parallel(compiler, processes) if processes > 1 else None
     if texts is None:
-        texts = {
-            f: format_machine_function(f, own, compiler.target) for f, own in compiler.compile_in_order()
-        }
-    return write_assembly(module, compiler.target, texts)
+        texts = {f: writer.function(f, sections) for f, sections in compiler.compile_in_order()}
+    return writer.whole(texts)
 
 
 def _compile_in_parallel(compiler: Compiler, processes: int) -> dict[Function, str] | None:
@@ -57,11 +55,12 @@ def _compile_in_parallel(compiler: Compiler, processes: int) -> dict[Function, s
 def _serve(compiler: Compiler, connection: Connection) -> None:
     """Functions go by their places in the order, and registers by their names."""
     order, target = compiler.order, compiler.target
+    writer = writer_for(compiler.module, target)
     while True:
         number, callees = connection.recv()
         known = {order[n]: _by_register(names, target) for n, names in callees.items()}
         sections, interface = compiler.compile(order[number], known)
-        connection.send((format_machine_function(order[number], sections, target), _by_name(interface)))
+        connection.send((writer.function(order[number], sections), _by_name(interface)))
 
 
 class _Names(NamedTuple):

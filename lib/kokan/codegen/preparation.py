@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Final
-
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.control.loops import Loops
 from kokan.analysis.control.second_returns import calls_returning_twice
@@ -18,52 +16,7 @@ from kokan.ir.values import Global, Relocation, Value, Var, const
 from kokan.runtime.linking import Runtime
 from kokan.runtime.lowering import trap_if
 from kokan.support import limits
-from kokan.transforms.utils.cfg_edit import place_blocks, split_edges
-
-_LINEAR_CASES: Final = 3
-
-
-def lower_switches(function: Function) -> None:
-    """A binary search: the models have no jump through a register."""
-    after: dict[Block, list[Block]] = {}
-    for block in function.blocks:
-        switch = block.terminator
-        if switch.op is ops.SWITCH:
-            tests = _search(function, block, block.instrs.pop())
-            after[block] = tests[1:]
-            ways_in: dict[Block, list[Block]] = {}
-            for test in tests:
-                for target in test.successors():
-                    ways_in.setdefault(target, []).append(test)
-            for target, sources in ways_in.items():
-                for phi in target.phis:
-                    at = phi.blocks.index(block)
-                    phi.args[at : at + 1] = [phi.args[at]] * len(sources)
-                    phi.blocks = [*phi.blocks[:at], *sources, *phi.blocks[at + 1 :]]
-    place_blocks(function, after=after)
-
-
-def _search(function: Function, first: Block, switch: Instr) -> list[Block]:
-    build, value, (default, *targets) = Builder(function), switch.args[0], switch.blocks
-    build.like(switch)
-    tests = []
-    pending = [(first, sorted(zip(switch.cases, targets, strict=True), key=lambda case: case[0]))]
-    while pending:
-        block, cases = pending.pop()
-        tests.append(block)
-        build.instrs = block.instrs
-        if len(cases) > _LINEAR_CASES:
-            low, high = function.new_block(first.name), function.new_block(first.name)
-            middle = len(cases) // 2
-            build.branch(build.binary(ops.ULT, value, cases[middle][0]), low, high)
-            pending += [(high, cases[middle:]), (low, cases[:middle])]
-        elif cases:
-            rest = function.new_block(first.name) if cases[1:] else default
-            build.branch(build.binary(ops.EQ, value, cases[0][0]), cases[0][1], rest)
-            pending += [(rest, cases[1:])] if cases[1:] else []
-        else:
-            build.jump(default)
-    return tests
+from kokan.transforms.utils.cfg_edit import split_edges
 
 
 class DynamicStack:

@@ -4,69 +4,91 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from kokan.codegen.code import MachineFunction, Purpose, site_of
+from kokan.codegen.code import TAIL_CALL, MachineFunction, Purpose, site_of
 from kokan.codegen.regalloc.checker import BadAllocation
 from kokan.codegen.sections import Line, Section
 from kokan.ir import ops
 from kokan.ir.instructions import Block
 from kokan.ir.values import Value
+from kokan.support.graphs import depth_first
 
 _InPlace = frozenset[Value | None]  # the registers that are saved, and the stack pointer if it is lowered
+_RETURNS = (ops.RET, TAIL_CALL)
 
 
 def check_saves(code: MachineFunction, sections: list[Section]) -> None:
-    target, lines = code.target, [line for section in sections for line in section.lines]
-    protected: set[Value | None] = {target.convention.link} if target.convention.link else set()
-    if code.saves_registers:
-        protected.update(
-            r for own in target.allocatable.values() for r in own if r in target.convention.callee_saved
-        )
-    if any(line.instr.dest is target.stack_pointer for line in lines):
-        protected.add(target.stack_pointer)
-    number = {section.label: index for index, section in enumerate(sections)}
-    at_top: dict[int, _InPlace] = {0: frozenset()}
-    pending = [0]
-    while pending:
-        index = pending.pop()
-        following = sections[index + 1].label if index + 1 < len(sections) else None
-        for label, in_place in _walk(code, sections[index], at_top[index], protected, following):
-            if number[label] not in at_top:
-                pending.append(number[label])
-            if at_top.setdefault(number[label], in_place) != in_place:
-                raise BadAllocation(f"bad saves in {code.function}: the ways into {label} disagree")
+    _Checker(code, sections).run()
 
 
-def _walk(
-    code: MachineFunction,
-    section: Section,
-    in_place: _InPlace,
-    protected: set[Value | None],
-    following: Block | None,
-) -> Iterator[tuple[Block, _InPlace]]:
-    """Yields each way out."""
-    for line in section.lines:
-        instr, toggled = line.instr, _saved_or_restored(line, code)
-        named = {instr.dest, *instr.args}
-        if instr.op is ops.CALL:
-            named.update(site_of(instr).clobbers, [code.target.convention.link])
-        is_restore = instr.dest is toggled and toggled is not code.target.stack_pointer
-        if toggled and line.purpose and is_restore != (toggled in in_place):
-            raise BadAllocation(
-                f"bad saves in {code.function}: {section.label} saves or restores {toggled} twice"
+class _Checker:
+    """It follows the code line by line. On a path that never returns, only the frame matters."""
+
+    def __init__(self, code: MachineFunction, sections: list[Section]) -> None:
+        self.code, target = code, code.target
+        self.lines = [(section.label, line) for section in sections for line in section.lines]
+        self.place: dict[Block, int] = {}
+        count = 0
+        for section in sections:
+            self.place[section.label], count = count, count + len(section.lines)
+        self.frame: _InPlace = frozenset([target.stack_pointer])
+        self.protected: set[Value | None] = {target.convention.link} if target.convention.link else set()
+        if code.saves_registers:
+            self.protected.update(
+                r for own in target.allocatable.values() for r in own if r in target.convention.callee_saved
             )
-        if (named & protected) - in_place - {toggled} or (instr.op is ops.RET and in_place):
-            raise BadAllocation(f"bad saves in {code.function}: {section.label} lacks a save or a restore")
-        in_place ^= {toggled} if toggled else set()
-        if instr.blocks:
-            yield instr.blocks[0], in_place
-        if instr.op in (ops.JUMP, ops.RET):
-            return
-    if following is not None:
-        yield following, in_place
+        if code.has_frame_pointer:
+            self.protected.add(target.machine.frame_pointer)
+        if any(line.instr.dest is target.stack_pointer for _, line in self.lines):
+            self.protected.add(target.stack_pointer)
 
+    def run(self) -> None:
+        returning = self._leading_to_returns()
+        before: dict[int, _InPlace] = {0: frozenset()}
+        pending = [0]
+        while pending:
+            index = pending.pop()
+            after = self._step(index, before[index], index in returning)
+            for following in self._successors(index):
+                in_place = after if following in returning else after & self.frame
+                if following not in before:
+                    pending.append(following)
+                if before.setdefault(following, in_place) != in_place:
+                    raise self._fail(f"the ways into {self.lines[following][0]} disagree")
 
-def _saved_or_restored(line: Line, code: MachineFunction) -> Value | None:
-    instr, stack_pointer = line.instr, code.target.stack_pointer
-    if line.purpose is Purpose.SAVE:
-        return instr.dest or next(arg for arg in instr.args if arg is not stack_pointer)
-    return stack_pointer if instr.dest is stack_pointer else None
+    def _fail(self, reason: str) -> BadAllocation:
+        return BadAllocation(f"bad saves in {self.code.function}: {reason}")
+
+    def _successors(self, index: int) -> Iterator[int]:
+        instr = self.lines[index][1].instr
+        yield from (self.place[block] for block in instr.blocks)
+        if instr.op is ops.BRANCH or not instr.op.terminates:
+            yield index + 1
+
+    def _leading_to_returns(self) -> set[int]:
+        end = len(self.lines)
+        predecessors: dict[int, list[int]] = {index: [] for index in range(end + 1)}
+        for index, (_, line) in enumerate(self.lines):
+            for following in [end] if line.instr.op in _RETURNS else self._successors(index):
+                predecessors[following].append(index)
+        return set(depth_first(end, predecessors)[1])
+
+    def _step(self, index: int, in_place: _InPlace, returns: bool) -> _InPlace:
+        label, line = self.lines[index]
+        instr, toggled, target = line.instr, self._saved_or_restored(line), self.code.target
+        named = {instr.dest, *instr.args}
+        if instr.op is ops.CALL or instr.op is TAIL_CALL:
+            named.update(site_of(instr).clobbers, [target.convention.link] if instr.op is ops.CALL else [])
+        is_restore = instr.dest is toggled and toggled is not target.stack_pointer
+        if returns and toggled and line.purpose and is_restore != (toggled in in_place):
+            raise self._fail(f"{label} saves or restores {toggled} twice")
+        needed = named & self.protected if returns else named & self.protected & self.frame
+        if needed - in_place - {toggled} or (instr.op in _RETURNS and in_place):
+            raise self._fail(f"{label} lacks a save or a restore")
+        return in_place ^ {toggled} if toggled else in_place
+
+    def _saved_or_restored(self, line: Line) -> Value | None:
+        instr, stack_pointer = line.instr, self.code.target.stack_pointer
+        if line.purpose is Purpose.SAVE:
+            return instr.dest or next(arg for arg in instr.args if arg is not stack_pointer)
+        # `alloca` assigns the stack pointer as a variable, and leaves the frame as it is.
+        return stack_pointer if instr.dest is stack_pointer and line.variable is None else None

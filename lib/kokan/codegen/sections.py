@@ -33,7 +33,8 @@ class Section(NamedTuple):
 def needs_detour(cfg: Cfg, edge: Edge) -> bool:
     """Whether code on the edge must go out of line, and so costs a jump."""
     source, target = edge
-    is_taken = len(cfg.successors[source]) > 1 and target is source.terminator.blocks[0]
+    last = source.terminator
+    is_taken = last.op is ops.SWITCH or (len(cfg.successors[source]) > 1 and target is last.blocks[0])
     return is_taken and len(cfg.predecessors[target]) > 1
 
 
@@ -42,20 +43,26 @@ def join_sections(
 ) -> list[Section]:
     """A block's lines end with its branch or its return, or else lack its jump."""
     detours: dict[tuple[object, ...], Section] = {}  # edges with the same code and target share one
+
+    def label_for(source: Block, target: Block) -> Block:
+        """Of an edge that is taken, with its code."""
+        code = edges.get((source, target), [])
+        if not (code and needs_detour(cfg, (source, target))):
+            blocks[target].lines[:0] = code
+            return target
+        key = (target, *(line.instr for line in code))
+        if key not in detours:
+            detours[key] = Section(function.new_block(f"{source}.{target}"), [*code, Line(jump(target))], [])
+        return detours[key].label
+
     for block in function.blocks:
         lines, targets = blocks[block].lines, block.terminator.blocks
-        if len(targets) > 1:
-            taken, code = targets[0], edges.get((block, targets[0]), [])
-            if code and needs_detour(cfg, (block, taken)):
-                key = (taken, *(line.instr for line in code))
-                if key not in detours:
-                    label = function.new_block(f"{block}.{taken}")
-                    detours[key] = Section(label, [*code, Line(jump(taken))], [])
-                taken = detours[key].label
-            else:
-                blocks[taken].lines[:0] = code
-            lines[-1].instr.blocks = [taken]
-        if targets:
+        if block.terminator.op is ops.SWITCH:
+            labels = {target: label_for(block, target) for target in block.successors()}
+            lines[-1].instr.blocks = [labels[target] for target in targets]
+        elif targets:
+            if len(targets) > 1:
+                lines[-1].instr.blocks = [label_for(block, targets[0])]
             lines += [*edges.get((block, targets[-1]), []), Line(jump(targets[-1]))]
     return _without_needless_jumps([*(blocks[block] for block in function.blocks), *detours.values()])
 
@@ -66,7 +73,7 @@ def _without_needless_jumps(sections: list[Section]) -> list[Section]:
     for section in sections:
         for instr in (line.instr for line in section.lines if line.instr.blocks):
             for _ in range(_LONGEST_CHAIN_OF_JUMPS):
-                instr.blocks = [onward.get(instr.blocks[0], instr.blocks[0])]
+                instr.blocks = [onward.get(block, block) for block in instr.blocks]
     targeted = {target for section in sections for line in section.lines for target in line.instr.blocks}
     sections = [s for s in sections if s.label in targeted or s.label not in onward]
     for section, following in pairwise(sections):

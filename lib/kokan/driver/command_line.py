@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Final, NamedTuple
 
+from kokan.importers.c import COptions
 from kokan.importers.c_flags import front_end_flags, value_of
 from kokan.support import limits
 from kokan.support.errors import UsageError, did_you_mean
@@ -80,6 +81,14 @@ class Request:
     @property
     def pipeline(self) -> str:
         return ",".join(self.passes) if self.passes else f"O{min(self.level, 2)}"
+
+    @property
+    def c_options(self) -> COptions:
+        return COptions(clang=self.clang, flags=self.c_flags, target=self.target)
+
+    @property
+    def is_shared(self) -> bool:
+        return "-shared" in self.link_line or not {"-fPIC", "-fpic"}.isdisjoint(self.c_flags)
 
     def stop_at(self, stage: Stage) -> None:
         self.stage = min(self.stage, stage, key=list(Stage).index)

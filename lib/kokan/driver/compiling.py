@@ -9,10 +9,11 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from kokan.driver.command_line import NATIVE, Input, Request, Stage
 from kokan.importers import import_files
-from kokan.importers.c import COptions, preprocessor_command
+from kokan.importers.c import preprocessor_command
 from kokan.ir.module import Module
 from kokan.native.llvm_text import to_llvm
 from kokan.native.objects import compile_assembly, compile_object, require_linker
@@ -23,6 +24,9 @@ from kokan.support.errors import KokanError, UsageError
 from kokan.support.files import write_output
 from kokan.support.formats import Format
 from kokan.support.host import require_supported_host
+
+if TYPE_CHECKING:
+    from kokan.codegen.machine.target import Target
 
 
 def carry_out(request: Request) -> int:
@@ -55,7 +59,7 @@ def _check(request: Request) -> None:
     if request.emit_llvm and (request.stage is not Stage.ASSEMBLY or request.target != NATIVE):
         raise UsageError("-emit-llvm goes with -S, for native code")
     if request.regalloc and request.target == NATIVE:
-        raise UsageError("--regalloc needs a modelled CPU, as in --target switch")
+        raise UsageError("--regalloc needs one of Kokan's own targets, as in --target switch")
 
 
 def _protect_inputs(request: Request) -> None:
@@ -82,7 +86,7 @@ def _run(request: Request, command: list[str]) -> int:
 
 
 def _ask_clang(request: Request) -> int:
-    command = [*preprocessor_command(request.clang), *request.c_flags, *request.preprocessor_flags]
+    command = [*preprocessor_command(request.c_options), *request.c_flags, *request.preprocessor_flags]
     for item in request.link_line:
         if isinstance(item, Input):
             command += ["-x", "c" if item.format is Format.C else "assembler-with-cpp", item.path]
@@ -111,6 +115,7 @@ def _compile(request: Request, source: Input, output: str) -> None:
         source.path,
         *request.c_flags,
         *(["--clang", request.clang] if request.clang else []),
+        *(["--target", request.target] if _real_target(request) else []),
     ]
     middle = [
         "kokan-opt",
@@ -119,17 +124,59 @@ def _compile(request: Request, source: Input, output: str) -> None:
     ]
     _show(request, front, *_back_end(request, middle, output))
     flags = [*request.c_flags, *_dependency_flags(request, source)]
-    module = import_files([source.path], source.format, COptions(clang=request.clang, flags=flags))
+    module = import_files([source.path], source.format, request.c_options._replace(flags=flags))
     PassManager(module).run(steps)
+    if target := _real_target(request):
+        return _compile_for(target, request, module, output)
     return write_output(output, _generate(request, module))
+
+
+def _real_target(request: Request) -> Target | None:
+    return request.c_options.real_target()
+
+
+def _is_modelled(request: Request) -> bool:
+    return request.target != NATIVE and _real_target(request) is None
+
+
+def _system_compiler(request: Request) -> list[str]:
+    """It assembles and links."""
+    target = _real_target(request)
+    return target.machine.platform.toolchain().command if target else require_linker()
+
+
+def _compile_for(target: Target, request: Request, module: Module, output: str) -> None:
+    from kokan.codegen.options import Options
+    from kokan.codegen.parallel import compile_to_assembly
+
+    toolchain = target.machine.platform.toolchain(module.platform)
+    if toolchain.command != _system_compiler(request):
+        raise KokanError(
+            f"the module was imported for {module.platform}, which is not the C library that would be linked"
+        )
+    text = compile_to_assembly(module, target, Options(request.regalloc, is_shared=request.is_shared), 1)
+    if request.stage is Stage.ASSEMBLY:
+        return write_output(output, text)
+    with tempfile.TemporaryDirectory() as folder:
+        source, made = (os.path.join(folder, name) for name in ("code.s", "code.o"))
+        write_output(source, text)
+        if subprocess.run([*toolchain.command, "-c", source, "-o", made], check=False).returncode:
+            raise KokanError(f"could not assemble the code for {output}")
+        return write_output(output, Path(made).read_bytes())
 
 
 def _back_end(request: Request, middle: list[str], output: str) -> list[list[str]]:
     """The rest of the equivalent pipeline."""
+    if _real_target(request) and request.stage is not Stage.ASSEMBLY:
+        return [
+            middle,
+            _llc_command(request),
+            [*_system_compiler(request), "-c", "-x", "assembler", "-", "-o", output],
+        ]
     if request.target != NATIVE:
         if request.stage is not Stage.ASSEMBLY:
             return [[*middle, "-o", output]]
-        return [middle, [*_model_command(request), "-o", output]]
+        return [middle, [*_llc_command(request), "-o", output]]
     if request.stage is not Stage.ASSEMBLY:
         return [middle, ["kokan-llc", "--target", "object", f"-O{request.level}", "-o", output]]
     to_text = ["kokan-llc", "--target", "llvm"]
@@ -138,12 +185,13 @@ def _back_end(request: Request, middle: list[str], output: str) -> list[list[str
     return [middle, to_text, ["clang", "-x", "ir", "-", "-S", "-fPIC", f"-O{request.level}", "-o", output]]
 
 
-def _model_command(request: Request) -> list[str]:
+def _llc_command(request: Request) -> list[str]:
     return [
         "kokan-llc",
         "--target",
         request.target,
         *(["--regalloc", request.regalloc] if request.regalloc else []),
+        *(["--pic"] if request.is_shared and _real_target(request) else []),
     ]
 
 
@@ -161,29 +209,32 @@ def _generate(request: Request, module: Module) -> str | bytes:
 
 
 def _assemble(request: Request, source: Input, output: str) -> None:
-    if request.target != NATIVE or request.stage is Stage.ASSEMBLY:
+    if _is_modelled(request) or request.stage is Stage.ASSEMBLY:
         raise UsageError(f"{source.path} is assembly, which can only become a native object")
     language = "assembler" if source.path.endswith(".s") else "assembler-with-cpp"
     # The system's compiler may not know clang's warnings and features, which assembly has no use for.
     plain = [flag for flag in request.c_flags if not flag.startswith(("-W", "-f")) or flag.startswith("-Wp,")]
     flags = [*plain, *_dependency_flags(request, source)]
-    if _run(request, [*require_linker(), *flags, "-c", "-x", language, source.path, "-o", output]):
+    if _run(request, [*_system_compiler(request), *flags, "-c", "-x", language, source.path, "-o", output]):
         raise KokanError(f"could not assemble {source.path}")
 
 
 def _link(request: Request, line: list[str], output: str) -> int:
-    if request.target != NATIVE:
+    if _is_modelled(request):
         from kokan.driver import modelled
 
         files = [word for word in line if not word.startswith("-")]
-        _show(request, ["kokan-import", "--from", "kir", *files], _model_command(request), ["kokan-sim"])
+        _show(request, ["kokan-import", "--from", "kir", *files], _llc_command(request), ["kokan-sim"])
         write_output(output, modelled.executable(line, request.target, request.regalloc), executable=True)
         return 0
     # Operations such as a remainder of floats become calls, so the mathematics is linked if needed.
     standard = not {"-nostdlib", "-nodefaultlibs", "-r"} & set(line)
-    mathematics = ["-Wl,--push-state,--as-needed", "-lm", "-Wl,--pop-state"] if standard else []
+    as_needed = (
+        ["-lm"] if _real_target(request) else ["-Wl,--push-state,--as-needed", "-lm", "-Wl,--pop-state"]
+    )
+    mathematics = as_needed if standard else []
     threads = [flag for flag in request.c_flags if flag == "-pthread" or flag.startswith("--sysroot=")]
-    command = [*require_linker(), *line, *threads, *mathematics, "-o", output]
+    command = [*_system_compiler(request), *line, *threads, *mathematics, "-o", output]
     if request.verbose:  # CMake reads the linker's own command line for the system's library folders
         plan = subprocess.run([*command, "-###"], capture_output=True, text=True, check=False).stderr
         _show(request, command)

@@ -10,6 +10,7 @@ from kokan.execution.meter import Counts, Meter
 from kokan.execution.operation_counts import OPERATIONS, EdgeMeter, meter_operations
 from kokan.ir.clone import clone_module
 from kokan.ir.module import Module
+from kokan.ir.platforms import HOST, require_platform
 from kokan.runtime.linking import Runtime
 from kokan.runtime.whole_program import settle_symbols
 from kokan.support.host import NO_LIBRARIES, Libraries, require_supported_host
@@ -41,6 +42,7 @@ class Outcome(NamedTuple):
 
 def run_module(module: Module, invocation: Invocation, *, profile: bool = False) -> Outcome:
     require_supported_host("running a program")
+    require_platform(module, HOST, "this machine")
     from kokan.execution.launching import launch
 
     runtime = Runtime(clone_module(module))
@@ -61,6 +63,7 @@ def run_module(module: Module, invocation: Invocation, *, profile: bool = False)
 def run_executable(module: Module, invocation: Invocation) -> Outcome:
     """Runs what `kokan-llc --target native` writes."""
     require_supported_host("running a program")
+    require_platform(module, HOST, "this machine")
     from kokan.execution.launching import launch_executable
 
     return Outcome(*launch_executable(module, invocation))

@@ -69,10 +69,15 @@ def launch(runtime: Runtime, meter: Meter, invocation: Invocation, guards: Guard
 def launch_executable(module: Module, invocation: Invocation) -> Exit:
     require_main(module)
     executable = link_executable(compile_object(to_llvm(module), DEFAULT_LEVEL), invocation.libraries)
+    return launch_file(executable, invocation)
+
+
+def launch_file(executable: bytes, invocation: Invocation, emulator: str | None = None) -> Exit:
     with tempfile.TemporaryDirectory() as folder:
         path = os.path.join(folder, "program")
         write_output(path, executable, executable=True)
-        return _isolated(lambda *_: os.execv(path, ["program", *invocation.arguments]), invocation)
+        command = [emulator, "-0", "program", path] if emulator else ["program"]
+        return _isolated(lambda *_: os.execv(emulator or path, [*command, *invocation.arguments]), invocation)
 
 
 def _isolated(entry: Entry, invocation: Invocation) -> Exit:

@@ -9,6 +9,7 @@ from kokan.importers.c import COptions, compile_c
 from kokan.ir.linker import link_modules
 from kokan.ir.module import Module
 from kokan.ir.parser import parse_module
+from kokan.ir.platforms import require_platform
 from kokan.ir.verifier import verify_module
 from kokan.support.errors import KokanError, SourceError
 from kokan.support.files import STDIN_NAME, Source, decode, display_name, read_bytes, source_from_bytes
@@ -26,12 +27,14 @@ def import_files(
     paths: Sequence[str], format: Format | None = None, c_options: COptions | None = None
 ) -> Module:
     """Links the files into one module. C and LLVM IR mix; Bril and Kokan IR each stand alone."""
+    options = c_options or COptions()
+    target = options.real_target()
     inputs = [(display_name(path), read_bytes(path)) for path in paths]
     sources = [_source(name, data, format) for name, data in inputs]
     formats = [format or _detect(source) for source in sources]
     if formats == [Format.IR]:
-        return parse_module(sources[0])
-    if set(formats) == {Format.IR}:
+        module = parse_module(sources[0])
+    elif set(formats) == {Format.IR}:
         module = link_modules([(source.name, parse_module(source)) for source in sources])
     elif set(formats) == {Format.BRIL}:
         from kokan.importers.bril import import_bril
@@ -44,14 +47,17 @@ def import_files(
         units = []
         for (name, data), source, kind in zip(inputs, sources, formats, strict=True):
             if kind is Format.C:
-                units.append(Unit(name, compile_c(name, data, c_options or COptions())))
+                units.append(Unit(name, compile_c(name, data, options)))
             else:
                 units.append(Unit(name, data if data.startswith(BITCODE_MARKS) else source))
-        module = import_llvm(units)
+        module = import_llvm(units, target)
     else:
         mixed = " with ".join(dict.fromkeys(kind.value for kind in formats))
         raise KokanError(f"cannot link {mixed}; give C and LLVM IR together, or Bril or Kokan IR alone")
-    verify_module(module)
+    if target:
+        require_platform(module, target.machine.platform.architecture, target.name, f"--target {target.name}")
+    if formats != [Format.IR]:
+        verify_module(module)
     return module
 
 

@@ -11,11 +11,15 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from kokan.support.errors import KokanError
 from kokan.support.files import STDIN_NAME, Source, decode, encode
 from kokan.support.host import require_supported_host
+
+if TYPE_CHECKING:
+    from kokan.codegen.machine.target import Target
+    from kokan.support.toolchains import Platform
 
 # Kokan has no vectors, so it must not claim the macros that make a library choose them.
 _FOR_PREPROCESSING = (
@@ -36,6 +40,15 @@ class COptions(NamedTuple):
     defines: Sequence[str] = ()
     clang: str | None = None
     flags: Sequence[str] = ()  # for clang, as they are
+    target: str | None = None  # a name or a description's path; a model takes the host's C
+
+    def real_target(self) -> Target | None:
+        if self.target is None or self.target in ("native", "object", "llvm"):
+            return None
+        from kokan.codegen.machine.description import load_target
+
+        target = load_target(self.target)
+        return target if target.real else None
 
 
 def find_clang(named: str | None) -> list[str]:
@@ -52,14 +65,31 @@ def find_clang(named: str | None) -> list[str]:
     raise KokanError("importing C needs clang: install it, or pip install 'kokan[c]', or use --clang")
 
 
-def preprocessor_command(clang: str | None) -> list[str]:
+def preprocessor_command(options: COptions) -> list[str]:
     require_supported_host("importing C")
-    return [*find_clang(clang), *_FOR_PREPROCESSING]
+    target = options.real_target()
+    front_end = _for_platform(options.clang, target.machine.platform) if target else find_clang(options.clang)
+    return [*front_end, *_FOR_PREPROCESSING]
+
+
+def _for_platform(named: str | None, platform: Platform) -> list[str]:
+    """The headers must be those of the library that will be linked."""
+    toolchain = platform.toolchain()
+    if toolchain.is_zig:
+        if named:
+            raise KokanError(f"--clang needs the headers of {platform.gcc}-gcc, which is not installed")
+        return toolchain.command
+    clang = find_clang(named)
+    headers = [word for folder in toolchain.header_folders() for word in ("-idirafter", folder)]
+    if "ziglang" in clang:  # which takes neither gcc's options for a machine nor -nostdlibinc
+        own = os.path.join(os.path.dirname(str(importlib.util.find_spec("ziglang").origin)), "lib", "include")  # type: ignore[union-attr]
+        return [*clang[:-1], "-target", toolchain.triple, "-nostdinc", "-isystem", own, *headers]
+    return [*clang, f"--target={toolchain.triple}", *platform.flags, "-nostdlibinc", *headers]
 
 
 def compile_c(name: str, data: bytes, options: COptions) -> Source:
     """The compiler's diagnostics go straight to standard error."""
-    command = [*preprocessor_command(options.clang), *_FOR_IR, *options.flags]
+    command = [*preprocessor_command(options), *_FOR_IR, *options.flags]
     command += [f"-I{folder}" for folder in options.include_dirs]
     command += [f"-D{define}" for define in options.defines]
     with tempfile.TemporaryDirectory() as folder:

@@ -12,7 +12,7 @@ from kokan.ir.values import Global, Relocation, Symbol, Value
 
 def clone_module(module: Module) -> Module:
     twin = Module()
-    twin.records = dict(module.records)
+    twin.platform, twin.records = module.platform, dict(module.records)
     symbols: dict[Value, Symbol] = {}
     for name, variable in module.globals.items():
         symbols[variable] = twin.globals[name] = clone_global(variable)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from kokan.ir.clone import retarget_relocations
 from kokan.ir.functions import Function, Names
 from kokan.ir.module import Module
+from kokan.ir.platforms import common_platform
 from kokan.ir.values import Global, Symbol, Trait, Value
 from kokan.support.errors import KokanError
 
@@ -15,9 +16,11 @@ _STRONG = (3, 0)  # then common globals by their size, weak definitions, and dec
 
 def link_modules(modules: Sequence[tuple[str, Module]]) -> Module:
     """Each module comes with the name of its file. They are used up."""
+    platform = common_platform([(file, module.platform) for file, module in modules])
     chosen = _choose_definitions(modules)
     linked, names, record_names = Module(), Names(), Names()
     names.taken.update(chosen)
+    linked.platform = platform
     for _, module in modules:
         aliased = {symbol.alias_of.symbol for symbol in module.symbols() if symbol.alias_of}
         outcome: dict[Value, Symbol] = {}

@@ -13,9 +13,12 @@ from kokan.ir.values import Global, Symbol
 class Module:
     """Globals and functions share one namespace."""
 
-    __slots__ = ("functions", "globals", "hooks", "records")
+    __slots__ = ("functions", "globals", "hooks", "platform", "records")
 
     def __init__(self) -> None:
+        self.platform: str | None = (
+            None  # the triple that its C was compiled for; without one it runs anywhere
+        )
         self.records: dict[str, Record] = {}
         self.globals: dict[str, Global] = {}
         self.functions: dict[str, Function] = {}
@@ -59,6 +62,7 @@ class Module:
         declarations = [f for f in self.functions.values() if not (f.blocks or f.alias_of)]
         aliases = [format_alias(symbol, symbol.alias_of) for symbol in self.symbols() if symbol.alias_of]
         return [
+            f'platform "{self.platform}"' if self.platform else "",
             "\n".join(map(format_record, self.records.values())),
             "\n".join(map(format_global, variables)),
             "\n".join([*aliases, *map(format_hook, self.hooks)]),

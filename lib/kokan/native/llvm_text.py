@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 
 from kokan.analysis.control.second_returns import may_return_twice
-from kokan.analysis.manager import ModuleAnalyses
 from kokan.ir.clone import clone_module
-from kokan.ir.functions import Form, Function, Hook, Moment
+from kokan.ir.functions import Function, Hook, Moment
 from kokan.ir.instructions import format_string
 from kokan.ir.module import Module
+from kokan.ir.platforms import HOST, require_platform
 from kokan.ir.types import I1, PTR, Type
 from kokan.ir.values import Global, Relocation, Symbol, Trait, const_from_bits
 from kokan.native.llvm_calls import llvm_type, marked_list, marked_result
@@ -24,13 +24,9 @@ from kokan.runtime.linking import Runtime
 from kokan.runtime.lowering import lower_to_helpers
 from kokan.runtime.second_returns import protect_second_returns
 from kokan.runtime.start_up import add_c_main
-from kokan.transforms.declare import Context
-from kokan.transforms.memory.dse import dse
+from kokan.runtime.words import share_words
+from kokan.support.toolchains import Platform
 from kokan.transforms.memory.lower_fields import expand_field_accesses
-from kokan.transforms.redundancy.cse import cse
-from kokan.transforms.scalar.dce import dce
-from kokan.transforms.scalar.peephole import peephole
-from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
 
 # LLVM writes calls to these by itself, and they must reach the library's and not a private namesake.
 _LLVM_CALLS = re.compile(
@@ -43,29 +39,26 @@ _LLVM_CALLS = re.compile(
 _ALLOCATORS = ("malloc", "calloc", "realloc", "reallocarray", "aligned_alloc", "memalign", "valloc")
 
 
-def to_llvm(module: Module, *, checked: bool = True) -> str:
-    """Unless `checked`, LLVM gets no guards, and gives the operations its own meaning."""
+def to_llvm(module: Module, *, checked: bool = True, platform: Platform | None = None) -> str:
+    """Unless `checked`, LLVM gets no guards, and gives the operations its own meaning.
+
+    `platform` is the module's, if that is not the host's.
+    """
+    if platform is None:
+        require_platform(module, HOST, "this machine")
     runtime = Runtime(clone_module(module))
-    _share_words(runtime.module)
+    share_words(runtime.module)
     main = runtime.module.functions.get("main")
     if main and (main.blocks or main.alias_of):
         add_c_main(runtime)
     protect_second_returns(runtime.module)
-    lower_to_helpers(runtime, check_divisors=checked)
+    lower_to_helpers(runtime, check_divisors=checked, is_host=platform is None)
     runtime.link()
-    return write_linked(runtime, Guards.ALL if checked else Guards.NONE)
-
-
-def _share_words(module: Module) -> None:
-    """LLVM has no fields. Spelled out one by one, they would load and store their word again and again."""
-    analyses = ModuleAnalyses(module)
-    packed = [f for f in module.definitions() if f.form is Form.SSA and expand_field_accesses(f)]
-    for function in module.definitions() if packed else ():
-        remove_unreachable_blocks(analyses.of(function))
-    for function in packed:
-        context = Context(analyses.of(function))
-        for tidy in (cse, peephole, dse, dce):
-            context.changed(tidy(function, context))
+    guards, triple = Guards.ALL if checked else Guards.NONE, f'target triple = "{module.platform}"\n'
+    if platform is None:
+        return triple * bool(module.platform) + write_linked(runtime, guards)
+    abi = f'!llvm.module.flags = !{{!0}}\n!0 = !{{i32 1, !"target-abi", !"{platform.llvm_abi}"}}\n'
+    return triple + write_linked(runtime, guards, f'"target-features"="{platform.llvm_features}" ') + abi
 
 
 def write_linked(runtime: Runtime, guards: Guards, attributes: str = "") -> str:

@@ -15,11 +15,22 @@ import llvmlite.binding as llvm
 
 from kokan.support.errors import KokanError
 from kokan.support.host import NO_LIBRARIES, Libraries, require_supported_host
+from kokan.support.toolchains import Platform
 
 DEFAULT_LEVEL = 2
 
 
-def target_machine(level: int) -> Any:
+def target_machine(level: int, platform: Platform | None = None) -> Any:
+    if platform:
+        llvm.initialize_all_targets()
+        llvm.initialize_all_asmprinters()
+        return llvm.Target.from_triple(platform.gcc).create_target_machine(
+            features=platform.llvm_features,
+            opt=level,
+            reloc="pic",
+            codemodel="small",
+            abiname=platform.llvm_abi,
+        )
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     llvm.initialize_native_asmparser()
@@ -27,8 +38,8 @@ def target_machine(level: int) -> Any:
     return target.create_target_machine(opt=level, reloc="pic", codemodel="small")
 
 
-def compile_object(text: str, level: int, *, rewrite: bool = True) -> bytes:
-    machine, module = _optimised(text, level, rewrite)
+def compile_object(text: str, level: int, *, rewrite: bool = True, platform: Platform | None = None) -> bytes:
+    machine, module = _optimised(text, level, rewrite, platform)
     return bytes(machine.emit_object(module))
 
 
@@ -43,11 +54,11 @@ def _avoid_known_faults() -> None:
     llvm.set_option("kokan", "--disable-lftr")
 
 
-def _optimised(text: str, level: int, rewrite: bool) -> tuple[Any, Any]:
+def _optimised(text: str, level: int, rewrite: bool, platform: Platform | None = None) -> tuple[Any, Any]:
     """Unless `rewrite`, LLVM only promotes allocas: it then keeps every access and every call."""
     require_supported_host("making native code")
     # A target machine or a pass manager aborts the process when used twice, so none is kept.
-    machine = target_machine(level)
+    machine = target_machine(level, platform)
     module = llvm.parse_assembly(text, llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()

@@ -11,15 +11,15 @@ from kokan.ir.types import INT_TYPES, PTR, Type
 from kokan.ir.values import Value
 from kokan.runtime.linking import Runtime
 
-_AS_VOLATILE = {ops.LOAD_ATOMIC: ops.LOAD_VOLATILE, ops.STORE_ATOMIC: ops.STORE_VOLATILE}
-_ATOMIC = (*_AS_VOLATILE, ops.ATOMIC_UPDATE, ops.COMPARE_EXCHANGE, ops.FENCE)
+AS_VOLATILE = {ops.LOAD_ATOMIC: ops.LOAD_VOLATILE, ops.STORE_ATOMIC: ops.STORE_VOLATILE}
+ATOMIC = (*AS_VOLATILE, ops.ATOMIC_UPDATE, ops.COMPARE_EXCHANGE, ops.FENCE)
 
 
 def lower_atomics(runtime: Runtime) -> None:
     """Leaves barriers, volatile accesses, and calls of the helpers that compare and exchange."""
     for function in runtime.module.definitions():
         for block in function.blocks:
-            if any(instr.op in _ATOMIC for instr in block.instrs):
+            if any(instr.op in ATOMIC for instr in block.instrs):
                 build = Builder(function)
                 for instr in block.instrs:
                     _lower(runtime, build, instr)
@@ -27,18 +27,18 @@ def lower_atomics(runtime: Runtime) -> None:
 
 
 def _lower(runtime: Runtime, build: Builder, instr: Instr) -> None:
-    if instr.op not in _ATOMIC:
+    if instr.op not in ATOMIC:
         build.instrs.append(instr)
         return
     build.like(instr)
     build.do(ops.BARRIER)
-    if instr.op in _AS_VOLATILE:
-        instr.become(_AS_VOLATILE[instr.op], instr.args)
+    if instr.op in AS_VOLATILE:
+        instr.become(AS_VOLATILE[instr.op], instr.args)
         build.instrs.append(instr)
     elif instr.op is ops.COMPARE_EXCHANGE:
         build.assign(instr.result, ops.COPY, _compare_exchange(runtime, build, *instr.args))
     elif instr.op is ops.ATOMIC_UPDATE:
-        updater = _updater(runtime, instr.atomic.update, instr.result.type)
+        updater = updating_function(runtime, instr.atomic.update, instr.result.type)
         build.assign(instr.result, ops.CALL, updater, *instr.args, attr=updater.signature)
     build.do(ops.BARRIER)
 
@@ -49,7 +49,7 @@ def _compare_exchange(runtime: Runtime, build: Builder, address: Value, expected
     return build.from_bits(seen, new.type)
 
 
-def _updater(runtime: Runtime, update: str, type: Type) -> Function:
+def updating_function(runtime: Runtime, update: str, type: Type) -> Function:
     """It tries until nothing came between its load and its exchange."""
     name = f"kokan.atomic.{update}.{type}"
     if name in runtime.module.functions:

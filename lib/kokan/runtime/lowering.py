@@ -11,20 +11,22 @@ from kokan.runtime.linking import Runtime
 from kokan.support.files import decode
 
 
-def lower_to_helpers(runtime: Runtime, *, check_divisors: bool = False) -> None:
+def lower_to_helpers(runtime: Runtime, *, check_divisors: bool = False, is_host: bool = True) -> None:
+    """Elsewhere than on the host, a `va_list` is a pointer to the next argument."""
+    lowered = _LOWERED if is_host else _LOWERED | {ops.VA_ARG: _lower_next_in_memory}
     for function in runtime.module.definitions():
         for block in function.blocks:
             build = Builder(function)
             for instr in block.instrs:
                 op = instr.op
-                if op in _LOWERED:
+                if op in lowered:
                     build.like(instr)
-                    _LOWERED[op](runtime, build, instr)
+                    lowered[op](runtime, build, instr)
                     continue
                 if op is ops.UNREACHABLE:
                     build.like(instr)
                     trap_if(runtime, build, TRUE, instr, decode(instr.reason or b"reached 'unreachable'"))
-                elif check_divisors and op.traps and not _is_nonzero(instr.args[1]):
+                elif check_divisors and op.traps and not is_nonzero(instr.args[1]):
                     build.like(instr)
                     zero = build.binary(ops.EQ, instr.args[1], 0)
                     trap_if(runtime, build, zero, instr, "division by zero")
@@ -35,7 +37,7 @@ def lower_to_helpers(runtime: Runtime, *, check_divisors: bool = False) -> None:
             block.instrs = build.instrs
 
 
-def _is_nonzero(value: Value) -> bool:
+def is_nonzero(value: Value) -> bool:
     return isinstance(value, Const) and value.bits != 0
 
 
@@ -80,6 +82,12 @@ def _lower_next_argument(runtime: Runtime, build: Builder, instr: Instr) -> None
     build.assign(
         instr.result, ops.LOAD, build.call(runtime.helper("next_argument"), instr.args[0], is_float).result
     )
+
+
+def _lower_next_in_memory(runtime: Runtime, build: Builder, instr: Instr) -> None:
+    place = build.value(ops.LOAD, PTR, instr.args[0])
+    build.do(ops.STORE, instr.args[0], build.offset(place, PTR.size))
+    build.assign(instr.result, ops.LOAD, place)
 
 
 _LOWERED = {ops.PRINT: _lower_print, ops.READ: _lower_read, ops.VA_ARG: _lower_next_argument}

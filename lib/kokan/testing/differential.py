@@ -7,12 +7,17 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from kokan.codegen.compiler import compile_module
+from kokan.codegen.machine.description import load_target, shipped_targets, target_for
 from kokan.codegen.machine.target import Target
-from kokan.codegen.options import Options
+from kokan.codegen.options import ALLOCATORS, Options
+from kokan.execution.emulation import can_emulate, emulate
 from kokan.execution.engines import Invocation, Outcome, run_executable, run_module
 from kokan.execution.simulator import simulate
 from kokan.ir.clone import clone_module
 from kokan.ir.module import Module
+from kokan.ir.platforms import HOST, architecture_of, foreign_platform, platform_of, require_platform
+from kokan.native.llvm_text import to_llvm
+from kokan.native.objects import compile_object, find_linker
 from kokan.pipeline.manager import PassFailure, PassManager
 from kokan.pipeline.spec import Step
 from kokan.runtime import TRAP_STATUS
@@ -32,16 +37,59 @@ class Engine(NamedTuple):
             return run_executable(module, invocation)
         if self.target is None:
             return run_module(module, invocation._replace(engine="interp" if self is INTERPRETER else "jit"))
+        if self.name == _LLVM:
+            platform = self.target.machine.platform
+            code = compile_object(to_llvm(module, platform=platform), 0, platform=platform)
+            return emulate(code, platform, module.platform, invocation)
         assembly = str(compile_module(module, self.target, Options(self.name, check=True)))
+        if self.target.real:
+            return emulate(assembly, self.target.real.platform, module.platform, invocation)
         return simulate(Source(assembly, "<assembly>"), invocation)
 
     def __str__(self) -> str:
+        if self.target and self.name == _LLVM:
+            return f"LLVM's code for {self.target.name}"
         return f"{self.target.name} with the {self.name} allocator" if self.target else f"the {self.name}"
 
 
 INTERPRETER = Engine("interpreter")
 JIT = Engine("JIT")
 EXECUTABLE = Engine("native executable")
+_LLVM = "llvm"
+
+
+def engines_for(module: Module, names: Sequence[str] = (), allocators: Sequence[str] = ()) -> list[Engine]:
+    """The first is the reference. Without `names`, every shipped target that can run the module here."""
+    foreign = foreign_platform(module)
+    targets = [load_target(name) for name in names or shipped_targets() if name != "none"]
+    targets = targets if names else [target for target in targets if _can_run(module, target)]
+    for target in targets:
+        require_platform(
+            module, _architecture(target), target.name, f"--target {target.name}" * bool(target.real)
+        )
+        if target.real and not can_emulate(target.real.platform):
+            raise KokanError(
+                f"{target.name} needs qemu-{_architecture(target)} and a C compiler that links for it"
+            )
+    if not foreign:
+        engines = [INTERPRETER, JIT, *([EXECUTABLE] if find_linker() else [])]
+    elif home := next(iter(targets), None) or target_for(foreign):
+        engines = [Engine(_LLVM, home)]
+    else:
+        raise KokanError(f"the module was imported for {foreign}, which no shipped target describes")
+    pairs = ((allocator, target) for target in targets for allocator in allocators or ALLOCATORS)
+    return engines + [Engine(a, target) for a, target in pairs if not (target.real and a == "unlimited")]
+
+
+def _architecture(target: Target) -> str:
+    return target.real.platform.architecture if target.real else HOST
+
+
+def _can_run(module: Module, target: Target) -> bool:
+    triple = platform_of(module)
+    if triple and architecture_of(triple) != _architecture(target):
+        return False
+    return target.real is None or can_emulate(target.real.platform)
 
 
 class Difference(NamedTuple):

@@ -10,7 +10,7 @@ from kokan.ir.types import F64, I1, I8, I32, I64, PTR, VA_LIST, Array, Type
 from kokan.ir.values import Global, Value, const
 from kokan.testing.random_probes import Calls, Probe, edge_value
 
-_JMP_BUF: Final = Array(25, I64)
+_JMP_BUF: Final = Array(64, I64)  # enough on every platform
 _FORMATS: Final = {I32: b"%d ", I64: b"%ld ", F64: b"%.1f "}
 _TEXT_WORDS: Final = 3
 

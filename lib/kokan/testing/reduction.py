@@ -21,7 +21,7 @@ from kokan.ir.verifier import verify_module
 from kokan.pipeline.manager import PassManager
 from kokan.pipeline.spec import parse_pipeline
 from kokan.support.errors import KokanError
-from kokan.testing.differential import Comparison, Difference
+from kokan.testing.differential import INTERPRETER, Comparison, Difference, Engine
 from kokan.transforms.interprocedural.whole_module import drop_unreferenced
 from kokan.transforms.utils.cfg_edit import (
     forget_predecessors,
@@ -38,12 +38,18 @@ _Edit: TypeAlias = Callable[[Function, Block, Instr], bool]
 
 
 def shrink(
-    module: Module, invocation: Invocation, difference: Difference, seconds: float
+    module: Module,
+    invocation: Invocation,
+    difference: Difference,
+    seconds: float,
+    reference: Engine = INTERPRETER,
 ) -> tuple[Module, Difference]:
     """Starts from what the faulty pass or engine was given."""
     steps = difference.steps[-1:] if difference.culprit else ()
     PassManager(module := clone_module(module)).run(difference.steps[: len(difference.steps) - len(steps)])
-    reducer = _Reducer(module, invocation, difference._replace(steps=steps), time.monotonic() + seconds)
+    reducer = _Reducer(
+        module, invocation, difference._replace(steps=steps), time.monotonic() + seconds, reference
+    )
     reducer.run()
     return reducer.module, reducer.difference
 
@@ -55,8 +61,14 @@ def _size(module: Module) -> int:
 
 class _Reducer:
     def __init__(
-        self, module: Module, invocation: Invocation, difference: Difference, deadline: float
+        self,
+        module: Module,
+        invocation: Invocation,
+        difference: Difference,
+        deadline: float,
+        reference: Engine,
     ) -> None:
+        self.reference = reference
         self.module, self.difference, self.deadline = module, difference, deadline
         self.invocation = invocation._replace(
             time_limit=_SECONDS_PER_RUN, step_limit=invocation.step_limit or 10**6
@@ -99,7 +111,7 @@ class _Reducer:
                 return False
             _sweep(candidate)
             if _size(candidate) < _size(self.module):
-                comparison, known = Comparison(candidate, self.invocation), self.difference
+                comparison, known = Comparison(candidate, self.invocation, self.reference), self.difference
                 for found in comparison.differences(known.steps, [known.engine], before=False):
                     if found.culprit is known.culprit and found.detail[:8] == known.detail[:8]:
                         self.module, self.difference = candidate, found

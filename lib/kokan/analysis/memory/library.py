@@ -13,7 +13,7 @@ from typing import Final, NamedTuple
 from kokan.ir import ops
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Instr
-from kokan.ir.signatures import Signature
+from kokan.ir.signatures import Extension, Signature
 from kokan.ir.types import PTR, TYPES
 from kokan.ir.values import Global, Trait, Value
 
@@ -115,7 +115,7 @@ def library_function(instr: Instr) -> LibraryFunction | None:
     known = _LIBRARY[callee.name]
     if callee.alias_of or Trait.NOBUILTIN in callee.traits:
         return None
-    if not callee.signature == instr.attr == known.signature:
+    if not _without_extensions(callee.signature) == _without_extensions(instr.signature) == known.signature:
         return None
     if known.signature.variadic:
         format, *tail = instr.args[len(known.signature.params) :]
@@ -124,6 +124,14 @@ def library_function(instr: Instr) -> LibraryFunction | None:
         strings = [n for n, arg in enumerate(instr.args[1:]) if arg.type is PTR]
         return known._replace(read=tuple(strings))
     return known
+
+
+def _without_extensions(signature: Signature) -> Signature:
+    """Some platforms mark every `int`."""
+    if not (signature.marks or signature.result_mark):
+        return signature
+    marks = (None if mark is Extension.SIGN else mark for mark in signature.marks)
+    return signature._replace(result_mark=None).with_marks(marks)
 
 
 def library_name(instr: Instr) -> str | None:

@@ -11,16 +11,33 @@ from itertools import zip_longest
 from typing import Final
 
 from kokan.codegen.machine.instruction_set import InstructionSet, cycles
-from kokan.codegen.machine.target import STACK_ALIGNMENT, Control, Convention, Register, RegisterClass, Target
+from kokan.codegen.machine.syntax import read_syntax
+from kokan.codegen.machine.target import (
+    STACK_ALIGNMENT,
+    Control,
+    Convention,
+    RealMachine,
+    Register,
+    RegisterClass,
+    Target,
+)
 from kokan.codegen.options import ALLOCATORS
 from kokan.codegen.selection.completeness import missing_operation
+from kokan.ir.module import Module
+from kokan.ir.platforms import architecture_of, foreign_platform
+from kokan.ir.signatures import Extension
 from kokan.ir.types import TYPES, Type
-from kokan.support.errors import UsageError, did_you_mean
+from kokan.support.errors import KokanError, UsageError, did_you_mean
+from kokan.support.toolchains import Platform, read_platform
 from kokan.support.yaml_nodes import Node, read_yaml
 
 _SHIPPED: Final = os.path.join(os.path.dirname(os.path.dirname(__file__)), "targets")
 _REGISTER_NAME: Final = re.compile(r"[%A-Za-z_][\w%]*")
 _REQUIRED: Final = ("name", "registers", "stack-pointer", "convention", "operands", "control", "instructions")
+_OF_A_REAL_MACHINE: Final = ("assembler", "platform", "scratch", "frame-pointer")
+_FURTHER_CONTROL: Final = ("call-register", "jump-register", "far-jump")
+_MODELLED_CONTROL: Final = ("tail-call", "table-jump")
+_EXTENSIONS: Final = {"sign": Extension.SIGN, "zero": Extension.ZERO}
 _OPTIONAL: Final = (
     "description",
     "extends",
@@ -30,11 +47,35 @@ _OPTIONAL: Final = (
     "pinned",
     "modes",
     "expansions",
+    "zero",
+    "upper-bits",
+    *_OF_A_REAL_MACHINE,
 )
 
 
 def shipped_targets() -> list[str]:
     return sorted(name.removesuffix(".yaml") for name in os.listdir(_SHIPPED))
+
+
+def modelled_targets() -> list[str]:
+    return [name for name in shipped_targets() if _shipped(name).real is None]
+
+
+def target_for(triple: str) -> Target | None:
+    """The real machine that ships with Kokan and runs code for that platform."""
+    targets = map(_shipped, shipped_targets())
+    return next(
+        (t for t in targets if t.real and t.real.platform.architecture == architecture_of(triple)), None
+    )
+
+
+def platform_for(module: Module) -> Platform | None:
+    """What LLVM must know of the module's platform, unless that is the host's."""
+    triple = foreign_platform(module)
+    target = target_for(triple) if triple else None
+    if triple and target is None:
+        raise KokanError(f"the module was imported for {triple}, which no shipped target describes")
+    return target.machine.platform if target else None
 
 
 def load_target(reference: str) -> Target:
@@ -54,6 +95,8 @@ def _shipped(name: str) -> Target:
 
 def limit_registers(target: Target, count: int) -> Target:
     """Leaves `count` registers to allocate in each class, saved by caller and callee in turn."""
+    if target.real:
+        raise UsageError(f"--registers is for a modelled CPU; extend {target.name} with 'reserved' instead")
     convention, gone = target.convention, set()
     for kind, registers in target.allocatable.items():
         essential = [r for r in registers if r in (convention.result[kind], convention.callee_address)]
@@ -109,7 +152,11 @@ class _Loader:
             raise sections["stack-pointer"].error("the stack pointer must be an integer register")
         convention = self._convention(sections["convention"], stack_pointer)
         instructions = InstructionSet(sections, self.classes, len(self.inherited))
-        control = sections["control"].fields(["call", "ret", "jump"])
+        is_real = "assembler" in sections
+        control = sections["control"].fields(
+            ["call", "ret", "jump", *(_FURTHER_CONTROL if is_real else ())],
+            () if is_real else _MODELLED_CONTROL,
+        )
         allocator = sections["allocator"].text() if "allocator" in sections else "colouring"
         if allocator not in ALLOCATORS:
             raise sections["allocator"].error(
@@ -132,6 +179,18 @@ class _Loader:
             self._spare(sections.get("pinnable"), convention, stack_pointer),
             allocator,
         )
+        target.tail_call, target.table_jump = (
+            _control(control[key]) if key in control else None for key in _MODELLED_CONTROL
+        )
+        if "zero" in sections:
+            target.zero = self._unlisted(sections["zero"], stack_pointer)
+            target = target.without({target.zero})
+        if "upper-bits" in sections:
+            target.upper_bits = _extensions(sections["upper-bits"])
+        if is_real:
+            target = self._real_machine(target, control)
+        elif strays := [key for key in (*_OF_A_REAL_MACHINE, "zero", "upper-bits") if key in sections]:
+            raise sections[strays[0]].error(f"'{strays[0]}' is for a real machine, which has an 'assembler'")
         if convention.link:
             target = target.without({convention.link})
         if reserved := sections.get("reserved"):
@@ -145,6 +204,24 @@ class _Loader:
             except ValueError as fault:
                 raise node.error(str(fault)) from None
         return target
+
+    def _real_machine(self, target: Target, control: dict[str, Node]) -> Target:
+        sections, convention = self.sections, target.convention
+        for key in _OF_A_REAL_MACHINE:
+            if key not in sections:
+                raise sections["assembler"].error(f"a real machine needs the key '{key}' too")
+        if not convention.link or convention.second_result.keys() != convention.result.keys():
+            raise sections["convention"].error("a real machine needs a link register and a 'second-result'")
+        scratch, frame_pointer = (self._register(sections[key]) for key in ("scratch", "frame-pointer"))
+        self._spare(sections["scratch"], convention, target.stack_pointer)
+        if scratch in convention.callee_saved or scratch.kind is not target.stack_pointer.kind:
+            raise sections["scratch"].error("expected an integer register that the caller saves")
+        if frame_pointer not in convention.callee_saved or frame_pointer.kind is not scratch.kind:
+            raise sections["frame-pointer"].error("expected an integer register that the callee saves")
+        further = [_control(control[key], r"\w[\w.]*|.*\$to\b.*") for key in _FURTHER_CONTROL]
+        platform, syntax = read_platform(sections["platform"]), read_syntax(sections["assembler"])
+        target.real = RealMachine(platform, syntax, scratch, frame_pointer, *further)
+        return target.without({scratch})
 
     def _validate(self, target: Target) -> None:
         for kind, registers in target.allocatable.items():
@@ -201,7 +278,10 @@ class _Loader:
         return registers
 
     def _convention(self, node: Node, stack_pointer: Register) -> Convention:
-        entry = node.fields(["arguments", "result", "callee-address", "callee-saved"], ["return-address"])
+        entry = node.fields(
+            ["arguments", "result", "callee-address", "callee-saved"],
+            ["return-address", "second-result", "extends", "floats-in-integer-registers"],
+        )
         way = entry.get("return-address")
         link = self._link(way, stack_pointer) if way and way.value != "stack" else None
         taken = [stack_pointer, link] if link else [stack_pointer]
@@ -220,17 +300,32 @@ class _Loader:
                 raise entry["result"].error("expected one register for each class")
             result[kind] = results[0]
         pushed_bytes = STACK_ALIGNMENT if way and not link else 0
-        return Convention(arguments, result, addresses[0], frozenset(saved), link, pushed_bytes)
+        seconds = entry["second-result"].fields(self.classes) if "second-result" in entry else {}
+        borrows = entry.get("floats-in-integer-registers")
+        return Convention(
+            arguments,
+            result,
+            addresses[0],
+            frozenset(saved),
+            link,
+            pushed_bytes,
+            {self.classes[name]: self._register(own) for name, own in seconds.items()},
+            _extensions(entry["extends"]) if "extends" in entry else {},
+            borrows is not None and borrows.boolean(),
+        )
 
     def _link(self, node: Node, stack_pointer: Register) -> Register:
-        """No class need list it, since it is never allocated."""
-        name = node.fields(["register"])["register"].text() if isinstance(node.value, dict) else ""
-        if not _REGISTER_NAME.fullmatch(name):
+        if not isinstance(node.value, dict):
             raise node.error("expected 'stack' or '{register: NAME}'")
-        link = self.registers.setdefault(name, Register(name, stack_pointer.kind))
-        if link is stack_pointer or link.kind.is_float:
-            raise node.error(f"the register '{name}' cannot hold a return address")
-        return link
+        return self._unlisted(node.fields(["register"])["register"], stack_pointer)
+
+    def _unlisted(self, node: Node, stack_pointer: Register) -> Register:
+        """An integer register that is never allocated, so that no class need list it."""
+        name = node.text()
+        register = self.registers.setdefault(name, Register(name, stack_pointer.kind))
+        if not _REGISTER_NAME.fullmatch(name) or register is stack_pointer or register.kind.is_float:
+            raise node.error(f"'{name}' cannot be the name of this register")
+        return register
 
     def _spare(self, node: Node | None, convention: Convention, stack_pointer: Register) -> list[Register]:
         taken = [stack_pointer, convention.callee_address, *convention.result.values()]
@@ -248,8 +343,18 @@ def _names(node: Node) -> list[tuple[str, Node]]:
     return names
 
 
-def _control(node: Node) -> Control:
-    entry = node.fields(["asm"], ["cost"])
-    if not re.fullmatch(r"\w[\w.]*", entry["asm"].text()):
+def _extensions(node: Node) -> dict[Type, Extension]:
+    stated = {}
+    for name, way in node.fields([], ["i1", "i8", "i16", "i32"]).items():
+        if way.text() not in _EXTENSIONS:
+            raise way.error("expected 'sign' or 'zero'")
+        stated[TYPES[name]] = _EXTENSIONS[way.text()]
+    return stated
+
+
+def _control(node: Node, form: str = r"\w[\w.]*") -> Control:
+    entry = node.fields(["asm"], ["cost", "reach"])
+    if not re.fullmatch(form, entry["asm"].text()):
         raise entry["asm"].error("expected a mnemonic alone")
-    return Control(entry["asm"].text(), cycles(entry, "cost", 1))
+    reach = entry["reach"].integer() if "reach" in entry else None
+    return Control(entry["asm"].text(), cycles(entry, "cost", 1), reach)

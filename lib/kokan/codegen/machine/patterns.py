@@ -5,7 +5,17 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Final
 
-from kokan.codegen.machine.target import EXTRACT, INSERT, Leaf, Operand, OperandKind, Pattern
+from kokan.codegen.machine.target import (
+    ATOMIC_UPDATES,
+    EXTRACT,
+    INSERT,
+    MULHS,
+    MULHU,
+    Leaf,
+    Operand,
+    OperandKind,
+    Pattern,
+)
 from kokan.ir import ops
 from kokan.ir.ops import Kind, Op
 from kokan.ir.terms import OPERATIONS, Term, parse_term
@@ -20,19 +30,29 @@ MACHINE_OPERATIONS: Final = {
     for name, op in (OPERATIONS | {"extract": EXTRACT, "insert": INSERT}).items()
     if (op.computes and op not in _NEVER_SELECTED) or op.loads or op.stores or op in (ops.COPY, ops.BRANCH)
 }
+SIMULATED: Final = frozenset(MACHINE_OPERATIONS.values())
+# A real machine may have these too.
+_FURTHER_OPERATIONS: Final = {
+    op.name: op for op in (MULHS, MULHU, ops.FENCE, ops.COMPARE_EXCHANGE, *ATOMIC_UPDATES.values())
+}
 MACHINE_TYPES: Final = {name: type for name, type in TYPES.items() if name != "ptr"}
 
 
 def result_type(op: Op, types: tuple[Type, ...]) -> Type | None:
-    return None if op.stores or op is ops.BRANCH else I1 if op.compares else types[-1]
+    return None if op.stores or op in (ops.BRANCH, ops.FENCE) else I1 if op.compares else types[-1]
 
 
 def operand_types(op: Op, types: tuple[Type, ...]) -> list[Type | str]:
     if op is ops.BRANCH:
         return [I1, "label"]
+    if op is ops.FENCE:
+        return [I64]  # always 0, since a pattern needs an operand
     type = types[0]
+    if op in ATOMIC_UPDATES.values():
+        return [I64, type]
     special: dict[Op, list[Type | str]] = {
         ops.SELECT: [I1, type, type],
+        ops.COMPARE_EXCHANGE: [I64, type, type],
         ops.LOAD: [I64],
         ops.STORE: [I64, type],
         ops.LOAD_FIELD: [I64, "field"],
@@ -49,6 +69,7 @@ class PatternReader:
 
     def __init__(self, operands: Mapping[str, OperandKind]) -> None:
         self.operands = operands
+        self._any_width = False
 
     def instruction(self, text: str) -> tuple[Leaf | None, Pattern]:
         name, _, body = text.rpartition("=")
@@ -67,15 +88,21 @@ class PatternReader:
             raise ValueError(f"expected an operation, as in add.i32(a, b), found '{term}'")
         return self._operation(term)
 
-    def operand(self, text: str, type: Type | str) -> Operand:
-        return self._operand(parse_term(text), type)
+    def replacement(self, text: str, type: Type | None, *, any_width: bool) -> Operand:
+        """With `any_width`, an integer may stand for one of another width, as it does in a register."""
+        self._any_width = any_width
+        try:
+            return self._operand(parse_term(text), type) if type else self.pattern(text)
+        finally:
+            self._any_width = False
 
     def _operand(self, term: Term, type: Type | str) -> Operand:
         if term.args is None:
             return self._leaf(term.head, type)
         pattern = self._operation(term)
         given = result_type(pattern.op, pattern.types)
-        if given is not type:
+        both_integers = given is not None and given.is_int and isinstance(type, Type) and type.is_int
+        if given is not type and not (self._any_width and both_integers):
             raise ValueError(f"'{term}' gives {given or 'nothing'}, but {type} is needed")
         return pattern
 
@@ -84,10 +111,10 @@ class PatternReader:
         while len(words) > 1 and words[-1] in MACHINE_TYPES:
             suffixes.append(MACHINE_TYPES[words.pop()])
         name, types = ".".join(words), tuple(reversed(suffixes))
-        op = MACHINE_OPERATIONS.get(name)
+        op = MACHINE_OPERATIONS.get(name) or _FURTHER_OPERATIONS.get(name)
         if op is None:
             raise ValueError(f"unknown operation '{term.head}'{did_you_mean(name, MACHINE_OPERATIONS)}")
-        count = 0 if op is ops.BRANCH else 1 + (op.kind is Kind.CAST)
+        count = 0 if op in (ops.BRANCH, ops.FENCE) else 1 + (op.kind is Kind.CAST)
         if len(types) != count:
             raise ValueError(f"'{name}' is written with {count} types, as in {name}{'.i32' * count}")
         wanted = operand_types(op, types)

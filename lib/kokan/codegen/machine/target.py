@@ -1,21 +1,31 @@
-"""A modelled CPU, as plain data."""
+"""A machine, modelled or real, as plain data."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from types import MappingProxyType
 from typing import Final, NamedTuple, TypeAlias
 
-from kokan.ir.ops import Op
+from kokan.codegen.machine.syntax import Syntax
+from kokan.ir import atomics
+from kokan.ir.ops import Kind, Op
+from kokan.ir.signatures import Extension
 from kokan.ir.types import F64, I64, Type
 from kokan.ir.values import Slot, Symbol, Var
+from kokan.support.toolchains import Platform
 
 STACK_ALIGNMENT: Final = 16
 
 # A field of a word that is already in a register.
 EXTRACT: Final = Op("extract", properties="computes private")  # word; attr: the Field
 INSERT: Final = Op("insert", properties="computes private")  # word, value; attr: the Field
+# The upper half of a product.
+MULHS: Final = Op("mulhs", Kind.INT_BINARY, "commutative private")
+MULHU: Final = Op("mulhu", Kind.INT_BINARY, "commutative private")
+# An address and an operand, for each of atomicrmw's updates. They are sequentially consistent.
+ATOMIC_UPDATES: Final = {name: Op(f"atomic.{name}", properties="effect private") for name in atomics.UPDATES}
 
 
 class RegisterClass:
@@ -26,7 +36,7 @@ class RegisterClass:
 
 
 class Register(Var):
-    """It holds any 64 bits. Those above the width of a narrower value mean nothing."""
+    """It holds any 64 bits. No instruction may rely on those above the width of a narrower value."""
 
     __slots__ = ("kind", "virtual")
 
@@ -44,6 +54,15 @@ class Area(Enum):
 
     OUTGOING = "outgoing"  # at its bottom
     INCOMING = "incoming"
+    DYNAMIC = "dynamic"  # how far above the stack pointer an `alloca` starts
+
+
+class Reach(Enum):
+    """How code comes by a symbol's address. On a model it is always direct."""
+
+    DIRECT = "symbol"
+    IMPORTED = "imported-symbol"
+    THREAD_LOCAL = "thread-local-symbol"
 
 
 class Immediate(NamedTuple):
@@ -51,6 +70,7 @@ class Immediate(NamedTuple):
 
     number: int
     origin: Symbol | Slot | Area | None = None
+    reach: Reach = Reach.DIRECT
 
 
 class OperandKind(NamedTuple):
@@ -60,12 +80,22 @@ class OperandKind(NamedTuple):
     numbers: range | frozenset[int] | None = None
     symbols: bool = False
     is_field: bool = False
+    excluded: range = range(0)
+    reach: Reach = Reach.DIRECT  # of its symbols
+    is_plain: bool = False  # it takes no place in the frame
+    is_pooled: bool = False  # it is written as the label of a word in memory
 
     def takes(self, immediate: Immediate) -> bool:
         if self.numbers is None or immediate.origin is None:
-            return self.numbers is not None and immediate.number in self.numbers
-        # Offsets into the frame are exempt from ranges, so that no frame needs a spare register.
-        return self.symbols if isinstance(immediate.origin, Symbol) else isinstance(self.numbers, range)
+            return (
+                self.numbers is not None
+                and immediate.number in self.numbers
+                and immediate.number not in self.excluded
+            )
+        if isinstance(immediate.origin, Symbol):
+            return self.symbols and immediate.reach is self.reach
+        # Offsets into the frame are exempt from ranges. Only a real machine mends those that are too far.
+        return isinstance(self.numbers, range) and not self.is_plain
 
 
 class Leaf(NamedTuple):
@@ -113,7 +143,8 @@ class Template:
         operations = pattern.operations()
         self.loads = any(op.loads for op in operations)
         self.stores = pattern.op.stores
-        self.accesses_memory = self.loads or self.stores
+        self.is_atomic = pattern.op.effect and not (self.stores or pattern.op.terminates)
+        self.accesses_memory = self.loads or self.stores or self.is_atomic
 
 
 class Expansion(NamedTuple):
@@ -124,8 +155,9 @@ class Expansion(NamedTuple):
 
 
 class Control(NamedTuple):
-    mnemonic: str
+    mnemonic: str  # on a real machine it may say where its operand goes, as $to
     cost: int
+    reach: int | None = None  # in bytes
 
 
 class Convention(NamedTuple):
@@ -137,9 +169,24 @@ class Convention(NamedTuple):
     callee_saved: frozenset[Register]
     link: Register | None = None  # where a call leaves the return address
     pushed_bytes: int = 0  # or how far it lowers the stack pointer to store it
+    second_result: Mapping[RegisterClass, Register] = MappingProxyType({})
+    extends: Mapping[Type, Extension] = MappingProxyType({})  # a value that has no mark of its own
+    floats_in_integer_registers: bool = False  # those of a variadic tail, and those that find no other
 
 
 Shape: TypeAlias = tuple[Op, tuple[Type, ...]]
+
+
+class RealMachine(NamedTuple):
+    """What only a machine with an assembler of its own has."""
+
+    platform: Platform
+    syntax: Syntax
+    scratch: Register  # never allocated, so any sequence of instructions may use it
+    frame_pointer: Register  # for a function that calls `alloca`
+    call_register: Control
+    jump_register: Control
+    far_jump: Control
 
 
 @dataclass(eq=False)
@@ -161,6 +208,20 @@ class Target:
     default_allocator: str
     pinned: dict[str, Register] = field(default_factory=dict)  # by the name of the global
     register_limit: int | None = None
+    # A model may have these. A real machine does both with its jumps.
+    tail_call: Control | None = None
+    table_jump: Control | None = None  # it takes an index, and lists its labels
+    real: RealMachine | None = None
+    zero: Register | None = None  # it always reads as 0
+    # How an instruction that gives a narrow type fills the rest of its register. Other operations on such
+    # a type are promoted to i64.
+    upper_bits: Mapping[Type, Extension] = field(default_factory=dict)
+
+    @property
+    def machine(self) -> RealMachine:
+        """`real`, for a target that is known to be so."""
+        assert self.real is not None
+        return self.real
 
     @property
     def caller_saved(self) -> frozenset[Register]:
@@ -172,6 +233,14 @@ class Target:
         waiting = {kind: iter(registers) for kind, registers in self.convention.arguments.items()}
         offsets = iter(range(0, 8 * len(types), 8))
         return [next(waiting[self.class_for[type]], None) or next(offsets) for type in types]
+
+    def result_registers(self, types: Sequence[Type]) -> list[Register]:
+        """For a result in several parts."""
+        registers: list[Register] = []
+        for kind in (self.class_for[type] for type in types):
+            first = self.convention.result[kind]
+            registers.append(self.convention.second_result[kind] if first in registers else first)
+        return registers
 
     def result_register(self, type: Type) -> Register:
         return self.convention.result[self.class_for[type]]

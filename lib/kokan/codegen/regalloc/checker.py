@@ -160,6 +160,8 @@ class Checker:
             fits = fits and (template.tied is None or given[template.tied] is step.dest)
         elif instr.op is ops.CALL:
             fits = (tuple(given), step.dest) == (site_of(instr).registers, site_of(instr).result)
+        elif instr.op is ops.SWITCH:
+            fits = not given[0].kind.is_float
         else:
             fits = given == [self.result or register for register in registers_of(instr)]
         if not fits:

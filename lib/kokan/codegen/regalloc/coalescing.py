@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from kokan.analysis.manager import Changed
-from kokan.codegen.code import MACHINE, MachineFunction, encoding_of, registers_of, template_of
+from kokan.codegen.code import MachineFunction, encoding_of, is_constant, registers_of, template_of
 from kokan.codegen.machine.target import Area, Immediate, RegisterClass
 from kokan.codegen.regalloc.lifetimes import Lifetimes
 from kokan.codegen.regalloc.occupancy import Occupancy
@@ -64,11 +64,10 @@ def find_recipes(code: MachineFunction) -> None:
     for instr in code.function.instructions():
         if type(instr.dest) is Var and not (instr.op is ops.COPY and instr.args[0] is instr.dest):
             only[instr.dest] = None if instr.dest in only else instr
-    stack_pointer = code.target.stack_pointer
     code.recipes = {
         variable: instr
         for variable, instr in only.items()
-        if instr and instr.op is MACHINE and all(arg is stack_pointer for arg in instr.args)
+        if instr and is_constant(instr, code.target)
         if not template_of(instr).loads or _loads_parameter(instr)
     }
     for variable, kind in _moves_into_classes(code):

@@ -32,9 +32,10 @@ def recolour(code: AllocatedCode) -> None:
     if colouring.changed:
         webs.rewrite()
         arguments = {old: web.whole().register for old, web in webs.arriving.items()}
+        returned = webs.returned.values() if code.machine.is_private else ()
         code.allocation = code.allocation._replace(
             arguments={old: new for old, new in arguments.items() if isinstance(old, Register) and new},
-            result=next((web.whole().register for web in webs.returned.values()), None),
+            result=next((web.whole().register for web in returned), None),
         )
 
 

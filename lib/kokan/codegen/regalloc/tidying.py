@@ -14,6 +14,7 @@ from kokan.codegen.regalloc.recolouring import recolour
 from kokan.codegen.regalloc.redundant_moves import remove_redundant_moves
 from kokan.codegen.sections import needs_detour
 from kokan.codegen.weights import Weights
+from kokan.ir import ops
 from kokan.ir.values import Value
 
 _CLEAR_GAIN: Final = 0.99  # on a tie the late store is better, as it may need no frame on some path
@@ -75,7 +76,7 @@ def _move_ports_above_branches(code: AllocatedCode) -> None:
     cfg, frequency = code.machine.analyses.get(Cfg), code.machine.analyses.get(Weights).of_edge
     for edge in code.allocation.edges:
         moves, (source, target) = code.steps[edge], edge
-        if not moves or not needs_detour(cfg, edge):
+        if not moves or not needs_detour(cfg, edge) or source.terminator.op is not ops.BRANCH:
             continue
         if len(moves) * frequency[source, source.terminator.blocks[1]] >= frequency[edge]:
             continue

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import chain, product
 
 from kokan.codegen.machine.patterns import MACHINE_OPERATIONS, MACHINE_TYPES, result_type
-from kokan.codegen.machine.target import Area, Immediate, Target
+from kokan.codegen.machine.target import Area, Immediate, Reach, Target
 from kokan.codegen.selection.covering import IMPOSSIBLE, Coverer
 from kokan.codegen.selection.frame_code import FrameCode
-from kokan.codegen.selection.nodes import Tree, constant_tree
+from kokan.codegen.selection.nodes import Node, Tree, constant_tree
 from kokan.ir import ops
 from kokan.ir.ops import Kind
-from kokan.ir.types import I1, I64
+from kokan.ir.types import I1, I32, I64
 from kokan.ir.typing_rules import type_fault
 from kokan.ir.values import Symbol, Var
 
 
 def missing_operation(target: Target) -> str | None:
     coverer = Coverer(target)
-    for name, tree in _required_trees():
-        if coverer.cost(tree) >= IMPOSSIBLE:
+    for name, tree in chain(_required_trees(), _required_of_a_real_machine() if target.real else ()):
+        if coverer.cost(_promoted(tree, coverer)) >= IMPOSSIBLE:
             return name
     code, offset = FrameCode(target), Immediate(0, Area.INCOMING)
     if code.adjust_stack(offset) is None:
@@ -35,6 +35,12 @@ def missing_operation(target: Target) -> str | None:
             ):
                 return f"a move from the class '{other.name}' to the class '{kind.name}'"
     return None
+
+
+def _promoted(node: Node, coverer: Coverer) -> Node:
+    if not isinstance(node, Tree):
+        return node
+    return coverer.make(node.op, node.types, *(_promoted(own, coverer) for own in node.operands))
 
 
 def _required_trees() -> Iterator[tuple[str, Tree]]:
@@ -59,3 +65,17 @@ def _required_trees() -> Iterator[tuple[str, Tree]]:
     for op in (ops.EQ, ops.NE):
         test = Tree(op, (I1,), value, Immediate(0))
         yield f"br({op.name[5:]}.i1(a, 0), label)", Tree(ops.BRANCH, (), test, None)
+
+
+def _required_of_a_real_machine() -> Iterator[tuple[str, Tree]]:
+    for reach in Reach:
+        yield (
+            f"an operand of the kind '{reach.value}'",
+            constant_tree(Immediate(0, Symbol("", False), reach), I64),
+        )
+    yield "fence(0)", Tree(ops.FENCE, (), Immediate(0))
+    for type in (I32, I64):
+        yield (
+            f"cmpxchg.{type}",
+            Tree(ops.COMPARE_EXCHANGE, (type,), *(Var("", own) for own in (I64, type, type))),
+        )

@@ -10,15 +10,16 @@ from kokan.codegen.code import MACHINE, Encoding
 from kokan.codegen.machine.patterns import result_type
 from kokan.codegen.machine.target import Expansion, Immediate, Leaf, Operand, Pattern, Target, Template
 from kokan.codegen.selection.nodes import Cover, Node, Tree, constant_tree, matches, may_match, outline_of
+from kokan.codegen.selection.promotion import Promoter
 from kokan.codegen.selection.states import States
 from kokan.ir import ops
 from kokan.ir.instructions import Instr
-from kokan.ir.types import Field, Type
+from kokan.ir.types import I64, Field, Type
 from kokan.ir.values import Value, Var
 from kokan.support import limits
 
 IMPOSSIBLE: Final = 1 << 40
-_DEEPEST_EXPANSION: Final = 6
+_DEEPEST_EXPANSION: Final = 8
 _DEEPEST_OUTLINE: Final = 3
 
 
@@ -34,7 +35,7 @@ class _Tables:
     """What selection has found out about a target. It serves every function."""
 
     def __init__(self, target: Target) -> None:
-        self.states = States(target)
+        self.states, self.promoter = States(target), Promoter(target)
         self.choices: dict[int, _Choice] = {}
         self.candidates: dict[object, list[Template]] = {}
 
@@ -46,7 +47,9 @@ class Coverer:
     def __init__(self, target: Target) -> None:
         self.target = target
         self._tables = _tables_of(target)
+        self.promoter, self.make = self._tables.promoter, self._tables.promoter.make
         self._depth = 0
+        self._cuts = 0  # how often an expansion was too deep to try
 
     def candidates(self, tree: Tree, depth: int = _DEEPEST_OUTLINE) -> list[Template]:
         """The templates whose operations fit down to that depth, whatever the constants."""
@@ -68,15 +71,17 @@ class Coverer:
 
     def _choice(self, tree: Tree) -> _Choice:
         states, choices = self._tables.states, self._tables.choices
-        if self._depth or not states.are_exact:  # within an expansion, fewer further ones are allowed
-            return self._cheapest(tree)
-        state = states.of(tree)
-        if state not in choices:
-            choices[state] = self._cheapest(tree)
-        return choices[state]
+        state, cuts = states.of(tree), self._cuts
+        choice = choices.get(state) or self._cheapest(tree)
+        if states.are_exact and self._cuts == cuts:
+            choices[state] = choice
+        return choice
 
     def _cheapest(self, tree: Tree) -> _Choice:
         """Among equals, the first. It leaves the cover in the tree."""
+        if tree.op is ops.TRUNC:  # which no pattern looks into
+            tree.cover = Cover(self.cost(tree.operands[0]), None, tree.operands)
+            return _Choice(tree.cover.cost)
         best, choice = Cover(IMPOSSIBLE), _Choice(IMPOSSIBLE)
         for order in _orders(tree):
             for template in self.candidates(order):
@@ -84,10 +89,14 @@ class Coverer:
                     cover = self.by_template(template, order, below=best.cost)
                     if cover and self._frame_offsets_fit(cover):
                         best, choice = cover, _Choice(cover.cost, template, order is not tree)
-        for expansion in self.target.expansions.get((tree.op, tree.types), ()):
-            cover = self._by_expansion(*expansion, tree) if self._depth < _DEEPEST_EXPANSION else None
-            if cover and cover.cost < best.cost:
-                best, choice = cover, _Choice(cover.cost, expansion)
+        # On a real machine an expansion is for what no single instruction does.
+        is_single = best.encoding is not None and best.encoding.template.cost == 1
+        is_settled = self.target.real and is_single and not _may_be_folded(best)
+        for order in () if is_settled else _orders(tree) if self.target.real else [tree]:
+            for expansion in self.target.expansions.get((order.op, order.types), ()):
+                cover = self._by_expansion(*expansion, order)
+                if cover and cover.cost < best.cost:
+                    best, choice = cover, _Choice(cover.cost, expansion, order is not tree)
         tree.cover = best
         return choice
 
@@ -96,8 +105,10 @@ class Coverer:
             cost, way, swapped = self._choice(tree)
             if tree.cover is None and isinstance(way, Template):
                 tree.cover = self.by_template(way, _orders(tree)[swapped], known_cost=cost)
+            elif tree.op is ops.TRUNC:
+                self._cheapest(tree)
             elif tree.cover is None and way is not None:
-                tree.cover = self._by_expansion(*way, tree)
+                tree.cover = self._by_expansion(*way, _orders(tree)[swapped])
         assert tree.cover is not None and tree.cover.cost < IMPOSSIBLE, f"no pattern for {tree.op}"
         return tree.cover
 
@@ -139,6 +150,10 @@ class Coverer:
         if tree.op is ops.COPY and template.sources and isinstance(tree.operands[0], Immediate):
             return None  # a move is no way to get a constant into a register
         sources = tuple([_in_register(bound[leaf.name], leaf.type) for leaf in template.sources])
+        if self.target.zero:
+            sources = tuple(
+                self._zero_for(template, index, bound) or own for index, own in enumerate(sources)
+            )
         cost = known_cost or _own_cost(template) + sum(map(self.cost, sources))
         if cost >= below:
             return None
@@ -149,23 +164,31 @@ class Coverer:
         }
         return Cover(cost, Encoding(template, constants), sources)
 
+    def _zero_for(self, template: Template, index: int, bound: dict[str, Node]) -> Node:
+        leaf, zero = template.sources[index], self.target.zero
+        fits = zero is not None and zero.kind in leaf.kind.classes and index != template.tied
+        return zero if fits and bound[leaf.name] == Immediate(0) else None
+
     def _by_expansion(self, pattern: Pattern, into: Operand, tree: Tree) -> Cover | None:
         bound: dict[str, Node] = {}
         if not matches(pattern, tree, bound):
             return None
-        shared: dict[Pattern, Tree] = {}
+        if self._depth == _DEEPEST_EXPANSION:
+            self._cuts += 1
+            return None
+        shared: dict[Pattern, Node] = {}
 
         def build(operand: Operand) -> Node:
             if not isinstance(operand, Pattern):
                 return bound[operand.name] if isinstance(operand, Leaf) else Immediate(operand)
             if operand not in shared:
-                shared[operand] = Tree(operand.op, operand.types, *map(build, operand.operands))
+                shared[operand] = self.make(operand.op, operand.types, *map(build, operand.operands))
             return shared[operand]
 
         for leaf in pattern.leaves():  # an operand may be used twice, and must be computed once
             if isinstance(operand := bound[leaf.name], Tree):
                 bound[leaf.name] = self.opaque(operand)
-        replacement = _in_register(build(into), tree.types[-1])
+        replacement = _in_register(build(into), tree.types[-1] if tree.types else I64)
         self._depth += 1
         cost = self.cost(replacement)
         self._depth -= 1
@@ -182,6 +205,11 @@ class Coverer:
 def _own_cost(template: Template) -> int:
     """Doubled, so that a two-address form, which may need a copy, loses only ties."""
     return 2 * template.cost + (template.tied is not None)
+
+
+def _may_be_folded(cover: Cover) -> bool:
+    """Whether a source is a constant, an extension or an offset, which an expansion might take in."""
+    return any(isinstance(own, Tree) and own.op in (ops.COPY, ops.ZEXT, ops.ADD) for own in cover.sources)
 
 
 def _in_register(node: Node, type: Type) -> Node:

@@ -48,6 +48,8 @@ control:
   call: {asm: jsr, cost: 8}
   ret: {asm: rts, cost: 10}
   jump: {asm: bra, cost: 4}
+  tail-call: {asm: jmp, cost: 4}
+  table-jump: {asm: jmpt, cost: 12}
 
 instructions:
   - {asm: "move $s, $r", pattern: "r = copy.i64(s)", cost: 2}

@@ -36,6 +36,7 @@ control:
   call: {asm: call, cost: 1}
   ret: {asm: retl, cost: 2}
   jump: {asm: ba}
+  tail-call: {asm: ba}
 
 instructions:
   - {asm: "mov $a, $d", pattern: "d = copy.i64(a)"}

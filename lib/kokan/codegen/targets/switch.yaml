@@ -42,6 +42,8 @@ control:
   call: {asm: call, cost: 2}
   ret: {asm: ret, cost: 2}
   jump: {asm: jmp}
+  tail-call: {asm: jmp}
+  table-jump: {asm: jmpt, cost: 3}
 
 instructions:
   # Moves and constants

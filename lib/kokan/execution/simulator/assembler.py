@@ -11,6 +11,7 @@ from kokan.codegen.code import Purpose
 from kokan.codegen.machine.description import limit_registers, load_target, pin
 from kokan.codegen.machine.target import Register, Target
 from kokan.execution.simulator.instructions import Decoder, Undecodable
+from kokan.ir import ops
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Block, Instr, Position, Style
 from kokan.ir.module import Module
@@ -70,6 +71,12 @@ class _Line(NamedTuple):
     rest: str
 
 
+def _function_of(heading: _Line, module: Module) -> Function:
+    name = re.search(r"@([\w.$]+)", heading.rest)
+    assert name is not None
+    return module.functions[name[1]]
+
+
 class _Assembler:
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -89,8 +96,10 @@ class _Assembler:
             raise self.source.error(*position, "assembly starts with its target, as in '.target switch'")
         module = self._declarations()
         program = Program(self.source.name, self._target(module, override), module, [])
-        decoder = Decoder(program.target, module)
         starts = [n for n, line in enumerate(self.lines) if line.word == ".function"]
+        decoder = Decoder(
+            program.target, module, {_function_of(self.lines[start], module) for start in starts}
+        )
         for line in self.lines[: starts[0] if starts else None]:
             if line.word not in (*_SETTINGS, *_DECLARATIONS):
                 hint = did_you_mean(line.word, [*_SETTINGS, *_DECLARATIONS])
@@ -121,6 +130,8 @@ class _Assembler:
                 cursor.next_line()
                 name = os.fsdecode(cursor.string())
             target = load_target(override or name)
+            if target.real:
+                raise ValueError(f"{target.name} is a real machine, whose code runs on an emulator instead")
             if not any(line.word == ".return" for line in others):
                 target = replace(target, convention=target.convention._replace(link=None, pushed_bytes=0))
             for line in others:
@@ -144,9 +155,7 @@ class _Assembler:
         return target
 
     def _routine(self, lines: list[_Line], module: Module, decoder: Decoder) -> Routine:
-        heading = re.search(r"@([\w.$]+)", lines[0].rest)
-        assert heading is not None
-        routine = Routine(module.functions[heading[1]])
+        routine = Routine(_function_of(lines[0], module))
         labels: dict[str, Block] = {}
         for line in lines:
             if label := _LABEL.fullmatch(line.word):
@@ -171,7 +180,7 @@ class _Assembler:
             except Undecodable as fault:
                 raise self._error(line, str(fault)) from None
         last = routine.body[-1] if routine.body else None
-        if not isinstance(last, Statement) or not last.instr.op.terminates or last.instr.args:
+        if not isinstance(last, Statement) or not last.instr.op.terminates or last.instr.op is ops.BRANCH:
             raise self._error(lines[-1], f"{routine.function} must end with a return or a jump")
         return routine
 

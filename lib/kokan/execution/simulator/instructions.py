@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from functools import cache
 from typing import Final
 
-from kokan.codegen.code import MACHINE, CallSite, Encoding, encoding_of
+from kokan.codegen.code import MACHINE, TAIL_CALL, CallSite, Encoding, encoding_of
 from kokan.codegen.machine.instruction_set import PLACEHOLDER
 from kokan.codegen.machine.target import Immediate, Leaf, Register, Target, Template
 from kokan.ir import ops
@@ -52,8 +53,8 @@ def _matcher(template: Template) -> re.Pattern[str]:
 
 
 class Decoder:
-    def __init__(self, target: Target, module: Module) -> None:
-        self.target, self.module = target, module
+    def __init__(self, target: Target, module: Module, routines: Collection[Symbol]) -> None:
+        self.target, self.module, self.routines = target, module, routines
         self.by_mnemonic: dict[str, list[Template]] = {}
         for template in (template for own in target.templates.values() for template in own):
             self.by_mnemonic.setdefault(template.syntax.partition(" ")[0], []).append(template)
@@ -68,6 +69,10 @@ class Decoder:
         mnemonic, _, operands = text.partition(" ")
         if mnemonic == target.ret.mnemonic and not operands:
             return Instr(ops.RET, None, [])
+        if target.tail_call and mnemonic == target.tail_call.mnemonic and operands.startswith("@"):
+            return self._tail_call(operands)
+        if target.table_jump and mnemonic == target.table_jump.mnemonic:
+            return self._table_jump(*(operand.strip() for operand in operands.split(",")))
         if mnemonic == target.jump.mnemonic:
             return jump(self._label(operands))
         if mnemonic == target.call.mnemonic:
@@ -136,6 +141,20 @@ class Decoder:
         except SourceError as error:
             raise Undecodable(error.message) from None
         return Immediate(bits)
+
+    def _table_jump(self, index: str, *labels: str) -> Instr:
+        if not labels or self._register(index).kind.is_float:
+            raise Undecodable("expected an integer register, and then a label for each of its values")
+        return Instr(
+            ops.SWITCH, None, [self._register(index)], blocks=[self._label(label) for label in labels]
+        )
+
+    def _tail_call(self, name: str) -> Instr:
+        if self._symbol(name[1:]) not in self.routines:
+            raise Undecodable(f"{name} is not a function of this program, so no jump can go there")
+        instr = self._call(name)
+        instr.op = TAIL_CALL
+        return instr
 
     def _call(self, operands: str) -> Instr:
         match = _CALL.fullmatch(operands)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Final
 
 from kokan.analysis.control.second_returns import may_return_twice
-from kokan.codegen.code import CallSite, Encoding, encoding_of, site_of, template_of
+from kokan.codegen.code import TAIL_CALL, CallSite, Encoding, encoding_of, site_of, template_of
 from kokan.codegen.machine.patterns import operand_types, result_type
 from kokan.codegen.machine.target import (
     EXTRACT,
@@ -187,6 +187,12 @@ class _Lifter:
                 self._check_stack(instr)
         elif instr.op is ops.CALL:
             self._call(instr, site_of(instr))
+        elif instr.op is TAIL_CALL:
+            self._check_return_address(instr)  # which the callee is handed again, as if by a call
+            self._call(instr, site_of(instr))
+            build.do(ops.RET)
+        elif instr.op is ops.SWITCH:
+            self._jump_through_table(instr)
         elif instr.op.terminates:
             if instr.op is ops.RET:
                 self._check_return_address(instr)
@@ -196,6 +202,13 @@ class _Lifter:
             else:
                 build.branch(value, instr.blocks[0], onward := self.function.new_block("next"))
                 build.enter(onward)
+
+    def _jump_through_table(self, instr: Instr) -> None:
+        build, index = self.build, self.registers.read(instr.args[0], I64)
+        is_outside = build.binary(ops.UGE, index, len(instr.blocks))
+        trap_if(self.runtime, build, is_outside, instr, "the index is outside the table")
+        self.registers.flush()
+        build.do(ops.SWITCH, index, attr=tuple(range(len(instr.blocks))), to=(instr.blocks[0], *instr.blocks))
 
     def _grows_stack(self, instr: Instr) -> bool:
         constants = encoding_of(instr).constants.values() if instr.attr else ()
@@ -241,7 +254,7 @@ class _Lifter:
                 return self.registers.read(instr.args[index], type)
             immediate = constants[operand.name]
             assert isinstance(immediate, Immediate)
-            number, origin = immediate
+            number, origin = immediate.number, immediate.origin
             if origin is None:
                 return const_from_bits(type, number & type.mask)
             assert isinstance(origin, Symbol)

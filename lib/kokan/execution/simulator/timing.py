@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
-from kokan.codegen.code import Encoding, Purpose, template_of
+from kokan.codegen.code import TAIL_CALL, Encoding, Purpose, template_of
 from kokan.codegen.machine.target import Target
 from kokan.execution.simulator.assembler import Routine, Statement
 from kokan.ir import ops
@@ -57,6 +57,8 @@ def counts_of(statements: Sequence[Statement], target: Target) -> Counter[str]:
             counts["moves"] += template.pattern.op is ops.COPY and bool(template.sources)
             counts["spills"] += purpose is not None
             counts["saves"] += purpose is Purpose.SAVE
+        elif instr.op is ops.SWITCH:
+            counts["loads"] += 1
         elif target.convention.pushed_bytes:
             counts["stores"] += instr.op is ops.CALL
             counts["loads"] += instr.op is ops.RET
@@ -79,6 +81,7 @@ class _Issue(NamedTuple):
 def _issue(statements: Sequence[Statement], pending: Mapping[Value, int], target: Target) -> _Issue:
     """`pending` has the longest that each register's result may still take."""
     controls = {ops.CALL: target.call, ops.RET: target.ret, ops.JUMP: target.jump}
+    controls |= {TAIL_CALL: target.tail_call or target.jump, ops.SWITCH: target.table_jump or target.jump}
     now: _Time = {None: 0}
     arrivals: dict[Value, _Time] = {register: {register: 0} for register in pending}
     for instr, _, _ in statements:
@@ -96,8 +99,10 @@ def _issue(statements: Sequence[Statement], pending: Mapping[Value, int], target
                 arrivals.pop(instr.dest, None)
             now = _later(now, template.cost)
         else:
+            if instr.op is ops.SWITCH:
+                now = _latest(now, arrivals.get(instr.args[0], now))
             now = _later(now, controls[instr.op].cost)
-            while arrivals and instr.op is not ops.JUMP:
+            while arrivals and not instr.blocks:
                 now = _latest(now, arrivals.popitem()[1])
     return _Issue(now, arrivals)
 
@@ -167,6 +172,6 @@ def _successors(stretches: list[Stretch]) -> list[list[int]]:
     for number, (_, statements) in enumerate(stretches):
         last = statements[-1].instr if statements else None
         own = [number_of[label] for label in last.blocks] if last else []
-        falls_through = last is None or last.op not in (ops.JUMP, ops.RET)
+        falls_through = last is None or last.op is ops.BRANCH or not last.op.terminates
         successors.append([*own, number + 1] if falls_through else own)
     return successors

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
 from kokan.importers.llvm import linkage, start_up
 from kokan.importers.llvm.canonical import Unit, canonical_text
@@ -16,11 +16,14 @@ from kokan.importers.llvm.headings import (
     Heading,
     Passed,
     extension_in,
+    place_wide_integers,
     read_parameters,
     signature_of,
 )
+from kokan.importers.llvm.platform import CPlatform
 from kokan.importers.llvm.reader import SYMBOL, Reader, Types, Unsupported, plain_name
 from kokan.importers.llvm.refusals import Refusals
+from kokan.importers.llvm.values import Values
 from kokan.ir import ops
 from kokan.ir.functions import LOWEST_PRIORITY, Function, Moment, Names, new_alias
 from kokan.ir.module import Module
@@ -31,11 +34,15 @@ from kokan.support import limits
 from kokan.support.errors import KokanError
 from kokan.support.graphs import strong_components
 
+if TYPE_CHECKING:
+    from kokan.codegen.machine.target import Target
+
 _HOOK_LISTS: Final = {"@llvm.global_ctors": Moment.START, "@llvm.global_dtors": Moment.EXIT}
 
 
-def import_llvm(units: Sequence[Unit]) -> Module:
-    return _Importer(units).translate(canonical_text(units))
+def import_llvm(units: Sequence[Unit], target: Target | None = None) -> Module:
+    text, platform = canonical_text(units, target)
+    return _Importer(units, platform).translate(text)
 
 
 def _is_alias(line: str) -> bool:
@@ -43,9 +50,10 @@ def _is_alias(line: str) -> bool:
 
 
 class _Importer:
-    def __init__(self, units: Sequence[Unit]) -> None:
-        self.units = units
+    def __init__(self, units: Sequence[Unit], platform: CPlatform) -> None:
+        self.units, self.platform = units, platform
         self.module = Module()
+        self.module.platform = platform.triple
         self.names = Names()
         self.types = Types()
         self.debug = DebugInfo()
@@ -199,6 +207,7 @@ class _Importer:
                 raise Unsupported("'coldcc' on a function that other modules see")
             result, token = Passed(reader.type(), extension_in(words)), reader.take()
             params, names, variadic = read_parameters(reader)
+            params = place_wide_integers(params, None, self.platform)
             clauses = reader.remaining_words("section", "personality", "nobuiltin", "returns_twice")
             if linkage.hooks_in_section(clauses.get("section")):
                 raise Unsupported(f'code in the section "{clauses["section"]}"')
@@ -226,7 +235,13 @@ class _Importer:
         return Heading(token, function, result, params, names, self.defined)
 
     def _define(self, line: str, heading: Heading, body: list[str]) -> None:
-        translator = FunctionTranslator(self.module, heading, self.types, self.constants, self.debug)
+        translator = FunctionTranslator(
+            Values(self.module, heading.function, self.platform),
+            heading,
+            self.types,
+            self.constants,
+            self.debug,
+        )
         if origin := self.debug.origin(line):
             heading.function.source, translator.build.position = origin
             heading.function.imported = True

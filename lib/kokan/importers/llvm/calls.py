@@ -11,9 +11,9 @@ from kokan.importers.llvm.headings import (
     INTERNAL_CONVENTIONS,
     Passed,
     extension_in,
+    place_wide_integers,
     read_passed,
     signature_of,
-    spill_wide_integers,
 )
 from kokan.importers.llvm.intrinsics import HINTS, Call, expand_intrinsic
 from kokan.importers.llvm.operands import Operands
@@ -47,7 +47,14 @@ def translate_call(operands: Operands, defined: Container[Value]) -> list[Value]
             callee.traits |= {Trait.NOBUILTIN}
     elif "returns_twice" in attributes:
         raise Unsupported("an indirect call that returns twice")
-    return _invoke(operands, callee, result, spill_wide_integers(passed), arguments, fixed)
+    return _invoke(
+        operands,
+        callee,
+        result,
+        place_wide_integers(passed, fixed, operands.values.platform),
+        arguments,
+        fixed,
+    )
 
 
 def _fixed_parameters(reader: Reader) -> int | None:

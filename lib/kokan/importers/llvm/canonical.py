@@ -5,13 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import llvmlite.binding as llvm
 
-from kokan.importers.llvm.platform import require_our_platform
+from kokan.importers.llvm.platform import CPlatform, platform_of
+from kokan.ir.platforms import common_platform
 from kokan.support.errors import KokanError, SourceError
 from kokan.support.files import Source
+
+if TYPE_CHECKING:
+    from kokan.codegen.machine.target import Target
 
 
 class Unit(NamedTuple):
@@ -21,14 +25,15 @@ class Unit(NamedTuple):
     contents: Source | bytes
 
 
-def canonical_text(units: Sequence[Unit]) -> str:
+def canonical_text(units: Sequence[Unit], wanted: Target | None) -> tuple[str, CPlatform]:
     # A module must be closed before its context, which the garbage collector would not see to.
     with llvm.create_context() as context, ExitStack() as modules:
-        linked = None
+        linked, platforms = None, []
         for unit in units:
             module = _parse(unit, context)
             modules.callback(module.close)
-            require_our_platform(unit.name, module.triple, module.data_layout)
+            platforms.append((unit.name, platform_of(unit.name, module.triple, module.data_layout, wanted)))
+            triple = common_platform([(name, own.triple) for name, own in platforms])
             # Triples that differ only in the vendor or a version would draw a warning.
             module.triple, module.data_layout = "", ""
             try:
@@ -39,7 +44,7 @@ def canonical_text(units: Sequence[Unit]) -> str:
                     linked.link_in(module)
             except RuntimeError as error:
                 raise KokanError(f"{unit.name}: {str(error).strip()}") from None
-        return str(linked)
+        return str(linked), next(own for _, own in platforms if own.triple == triple)
 
 
 def _parse(unit: Unit, context: Any) -> Any:

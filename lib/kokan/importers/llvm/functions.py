@@ -28,7 +28,6 @@ from kokan.importers.llvm.values import Values
 from kokan.ir import ops
 from kokan.ir.functions import Form
 from kokan.ir.instructions import Block, Instr
-from kokan.ir.module import Module
 from kokan.ir.types import I1, I8, I64, PTR, Array
 from kokan.ir.values import Const, Value, const
 from kokan.support import limits
@@ -46,9 +45,9 @@ _PREDICATES: Final = ("true", "false", *(op.name.split()[1] for op in ops.OPS.va
 
 class FunctionTranslator(Operands):
     def __init__(
-        self, module: Module, heading: Heading, types: Types, constants: Constants, debug: DebugInfo
+        self, values: Values, heading: Heading, types: Types, constants: Constants, debug: DebugInfo
     ) -> None:
-        super().__init__(Values(module, heading.function), constants, Reader("", types))
+        super().__init__(values, constants, Reader("", types))
         self.heading, self.function = heading, heading.function
         self.types, self.debug = types, debug
         self.blocks: dict[str, Block] = {}

@@ -7,13 +7,17 @@ parameter that is marked `results`. The callee copies what it is passed `byval`.
 from __future__ import annotations
 
 from collections.abc import Container, Sequence
-from typing import Final, NamedTuple
+from typing import TYPE_CHECKING, Final, NamedTuple
 
+from kokan.importers.llvm.platform import CPlatform
 from kokan.importers.llvm.reader import FLOAT_PAIR, Aggregate, Int, LlvmType, Reader, Repeated, Words, parts
 from kokan.ir.functions import Function
 from kokan.ir.signatures import ByValue, Extension, Mark, Results, Signature
 from kokan.ir.types import F64, I64, PTR, Type
 from kokan.ir.values import Value
+
+if TYPE_CHECKING:
+    from kokan.codegen.machine.target import Target
 
 # LLVM gives these to functions whose calls it can all see. `fastcc` is C's own on x86-64.
 INTERNAL_CONVENTIONS: Final = ("fastcc", "coldcc")
@@ -30,10 +34,11 @@ class Passed(NamedTuple):
     by_value: ByValue | None = None
     is_hidden_result: bool = False  # `sret`: the callee also returns this pointer
     is_spilled: bool = False  # a value that we put in memory ourselves, to pass it `byval`
+    is_padded: bool = False  # an unused word goes before it
 
     @property
     def types(self) -> list[Type]:
-        return [PTR] if self.is_spilled else parts(in_registers(self.type))
+        return [PTR] if self.is_spilled else [I64] * self.is_padded + parts(in_registers(self.type))
 
 
 class Heading(NamedTuple):
@@ -78,11 +83,35 @@ def read_parameters(reader: Reader) -> tuple[list[Passed], list[str], bool]:
             params.append(read_passed(reader, (",", ")")))
             names.append(reader.take() if reader.peek()[0] == "%" else "")
         reader.accept(",")
-    return spill_wide_integers(params), names, variadic
+    return params, names, variadic
 
 
-def spill_wide_integers(params: Sequence[Passed]) -> list[Passed]:
-    """An i128 takes two registers or none. On the stack it is aligned, which two i64 would not be."""
+def place_wide_integers(params: Sequence[Passed], fixed: int | None, platform: CPlatform) -> list[Passed]:
+    return (
+        _align_wide_integers(params, fixed, platform.target)
+        if platform.target
+        else _spill_wide_integers(params)
+    )
+
+
+def _align_wide_integers(params: Sequence[Passed], fixed: int | None, target: Target) -> list[Passed]:
+    """On a described machine an i128 starts at an even place if it is on the stack or in a variadic tail."""
+    arguments = target.convention.arguments
+    registers, floats = (len(arguments[target.class_for[type]]) for type in (I64, F64))
+    taken, placed = 0, []
+    for position, param in enumerate(params):
+        in_tail = fixed is not None and position >= fixed
+        if param.type == Int(128) and taken % 2 and (in_tail or taken >= registers):
+            param = param._replace(is_padded=True)
+        for type in param.types:
+            floats -= type.is_float
+            taken += not type.is_float or in_tail or floats < 0
+        placed.append(param)
+    return placed
+
+
+def _spill_wide_integers(params: Sequence[Passed]) -> list[Passed]:
+    """On the host an i128 takes two registers or none. On the stack it is aligned, unlike two i64."""
     free, placed = _INTEGER_REGISTERS, []
     for param in params:
         if param.type == Int(128) and free < 2:

@@ -14,7 +14,7 @@ from kokan.importers.llvm.reader import Int, LlvmType, Unsupported, parts
 from kokan.importers.llvm.values import Values
 from kokan.ir import ops
 from kokan.ir.ops import Op
-from kokan.ir.types import F32, I1, I32, I64, PTR, VA_LIST
+from kokan.ir.types import F32, I1, I32, I64, PTR
 from kokan.ir.values import FALSE, NULL, TRUE, Const, Value, const
 
 # These tell an optimiser something and do nothing.
@@ -200,7 +200,9 @@ def _effect(op: Op, call: Call) -> list[Value]:
 
 def _copy_list(call: Call) -> list[Value]:
     return _block_operation(
-        call._replace(name="memcpy", args=[*call.args, [const(I64, VA_LIST.size)], [FALSE]])
+        call._replace(
+            name="memcpy", args=[*call.args, [const(I64, call.values.platform.list_bytes)], [FALSE]]
+        )
     )
 
 

@@ -7,8 +7,8 @@ from kokan.importers.llvm.reader import FLOAT_PAIR, Aggregate, Int, LlvmType, pa
 from kokan.importers.llvm.values import Values
 from kokan.ir import ops
 from kokan.ir.signatures import Extension
-from kokan.ir.types import F64, I8, Array
-from kokan.ir.values import Value
+from kokan.ir.types import F64, I8, I64, Array
+from kokan.ir.values import Value, const
 
 
 def _pieces(type: LlvmType) -> list[LlvmType]:
@@ -19,6 +19,8 @@ def _pieces(type: LlvmType) -> list[LlvmType]:
 
 
 def send(values: Values, passed: Passed, value: list[Value]) -> list[Value]:
+    if passed.is_padded:
+        return [const(I64, 0), *value]
     if passed.is_spilled:
         assert passed.by_value is not None
         slot = values.build.function.add_slot(
@@ -37,6 +39,8 @@ def send(values: Values, passed: Passed, value: list[Value]) -> list[Value]:
 
 def receive(values: Values, passed: Passed, received: list[Value]) -> list[Value]:
     """The bits above an odd width, as of a struct of three bytes, arrive with anything in them."""
+    if passed.is_padded:
+        return received[1:]
     if passed.is_spilled:
         return values.load(ops.LOAD, passed.type, received[0])
     value, rest = [], iter(received)

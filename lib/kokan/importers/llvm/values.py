@@ -5,6 +5,7 @@ from __future__ import annotations
 from kokan.importers.llvm.constants import Constant, Unfolded
 from kokan.importers.llvm.integers import Integers, Limbs
 from kokan.importers.llvm.linkage import external_function
+from kokan.importers.llvm.platform import CPlatform
 from kokan.importers.llvm.reader import (
     Aggregate,
     Int,
@@ -26,8 +27,8 @@ from kokan.ir.values import Relocation, Value, const, const_from_bits
 
 
 class Values:
-    def __init__(self, module: Module, function: Function) -> None:
-        self.module = module
+    def __init__(self, module: Module, function: Function, platform: CPlatform | None = None) -> None:
+        self.module, self.platform = module, platform or CPlatform()
         self.build = Builder(function)
 
     def integers(self, type: LlvmType) -> Integers:
@@ -37,7 +38,10 @@ class Values:
 
     def library(self, name: str, result: Type | None, *args: Value) -> list[Value]:
         """Calls the C library."""
-        signature = Signature(result, tuple(arg.type for arg in args))
+        extends = self.platform.target.convention.extends if self.platform.target else {}
+        signature = Signature(result, tuple(arg.type for arg in args)).with_marks(
+            extends.get(arg.type) for arg in args
+        )
         callee = external_function(self.module, name, signature)
         dest = self.build.call(callee, *args, signature=signature).dest
         return [dest] if dest else []

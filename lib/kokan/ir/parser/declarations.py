@@ -20,6 +20,7 @@ from kokan.ir.parser.data import (
 )
 from kokan.ir.parser.signatures import parse_mark, parse_parameters, parse_result
 from kokan.ir.parser.tokens import END, Cursor
+from kokan.ir.platforms import TRIPLE
 from kokan.ir.values import Global, Trait, Var
 from kokan.support import limits
 from kokan.support.files import Source
@@ -60,6 +61,8 @@ class ModuleParser:
                 self._declaration()
             elif cursor.accept("record"):
                 self._record()
+            elif cursor.accept("platform"):
+                self._platform()
             elif cursor.peek() in ("constructor", "destructor"):
                 self._later(self._hook)
             elif cursor.peek()[0] == "@":
@@ -111,6 +114,15 @@ class ModuleParser:
             raise cursor.error(f"a {moment.value} is a function of (i32, ptr, ptr), or fewer", back=1)
         priority = cursor.integer(0, LOWEST_PRIORITY, "a priority") if cursor.accept(",") else LOWEST_PRIORITY
         self.module.hooks.append(Hook(moment, function, priority))
+        cursor.end_line()
+
+    def _platform(self) -> None:
+        cursor = self.cursor
+        if self.module.platform:
+            raise cursor.error("a module has one platform", back=1)
+        self.module.platform = cursor.string().decode(errors="replace")
+        if not TRIPLE.fullmatch(self.module.platform):
+            raise cursor.error('a platform is a triple, such as "x86_64-linux-gnu"', back=1)
         cursor.end_line()
 
     def _record(self) -> None:

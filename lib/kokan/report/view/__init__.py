@@ -9,7 +9,7 @@ from importlib.resources import files
 from typing import Any
 
 from kokan.analysis.control.profile import Profile
-from kokan.codegen.compiler import compile_module
+from kokan.codegen.compiler import compile_module, writer_for
 from kokan.codegen.machine.target import Target
 from kokan.codegen.options import Options
 from kokan.ir.module import Module
@@ -31,11 +31,14 @@ def render_page(
     functions = record_history(module, steps, profile)
     if target is not None:
         compiled = compile_module(module, target, Options(allocator))
+        writer = writer_for(compiled.module, compiled.target)
         for function, sections in compiled.functions.items():
-            params = module.functions[function.name].params
-            functions[function.name]["assembly"] = register_chart(
-                sections, params, compiled.interfaces[function], compiled.target
-            )
+            if function.name in functions:  # a run-time helper is not
+                texts = writer.texts(function, [line for section in sections for line in section.lines])
+                params = module.functions[function.name].params
+                functions[function.name]["assembly"] = register_chart(
+                    sections, texts, params, compiled.interfaces[function], compiled.target
+                )
     machine = f"{target.name}, {allocator or target.default_allocator} allocator" if target else None
     return _fill({"title": title, "machine": machine, "functions": list(functions.values())})
 

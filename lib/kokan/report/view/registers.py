@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from kokan.analysis.dataflow.solver import Direction, gen_kill, solve
-from kokan.codegen.assembly_writer import format_line
 from kokan.codegen.code import Interface
 from kokan.codegen.machine.target import Register, Target
 from kokan.codegen.sections import Line, Section
@@ -17,7 +16,7 @@ from kokan.support.graphs import Graph
 
 
 def register_chart(
-    sections: list[Section], params: Sequence[Var], interface: Interface, target: Target
+    sections: list[Section], texts: list[str], params: Sequence[Var], interface: Interface, target: Target
 ) -> dict[str, Any]:
     """A row is a label, or a line and what the registers hold after it, as pairs of column and name."""
     lines = [line for section in sections for line in section.lines]
@@ -53,9 +52,9 @@ def register_chart(
     numbers = iter(range(len(lines)))
     for section in sections:
         rows.append(f"{section.label}:")
-        for line in section.lines:
-            text = format_line(line._replace(variable=None), target)
-            rows.append([text, list(holds.get(next(numbers), {}).items())])
+        for _ in section.lines:
+            number = next(numbers)
+            rows.append([texts[number], list(holds.get(number, {}).items())])
     return {"registers": list(map(str, column)), "rows": rows}
 
 
@@ -65,7 +64,7 @@ def _line_graph(sections: list[Section], lines: list[Line]) -> Graph[int]:
         starts[section.label], count = count, count + len(section.lines)
     successors = {
         number: [starts[label] for label in line.instr.blocks]
-        + [number + 1] * (line.instr.op not in (ops.JUMP, ops.RET))
+        + [number + 1] * (line.instr.op is ops.BRANCH or not line.instr.op.terminates)
         for number, line in enumerate(lines)
     }
     return Graph(0, successors)

@@ -1,0 +1,69 @@
+"""Does a `memcpy`, `memmove` or `memset` of a few bytes with loads and stores."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from kokan.analysis.memory.library import library_name
+from kokan.ir import ops
+from kokan.ir.builder import Builder
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Instr
+from kokan.ir.types import I8, I16, I32, I64, Type
+from kokan.ir.values import Const, const
+
+# Eight words are about as much code as is worth a call. A move must hold all of them in registers at once.
+_MOST_BYTES: Final = {"memcpy": 64, "memset": 64, "memmove": 32}
+_EACH_BYTE: Final = I64.mask // 0xFF
+
+
+def expand_small_copies(function: Function) -> None:
+    for block in function.blocks:
+        if any(_is_small(instr) for instr in block.instrs if instr.op is ops.CALL):
+            build = Builder(function)
+            for instr in block.instrs:
+                if instr.op is ops.CALL and _is_small(instr):
+                    _expand(build, instr)
+                else:
+                    build.instrs.append(instr)
+            block.instrs = build.instrs
+
+
+def _is_small(call: Instr) -> bool:
+    size = call.args[-1]
+    return isinstance(size, Const) and size.bits <= _MOST_BYTES.get(library_name(call) or "", -1)
+
+
+def _pieces(size: int) -> list[tuple[int, Type]]:
+    """The widest first, so that each is as well aligned as the whole."""
+    pieces, offset = [], 0
+    for type in (I64, I32, I16, I8):
+        while size - offset >= type.size:
+            pieces.append((offset, type))
+            offset += type.size
+    return pieces
+
+
+def _expand(build: Builder, call: Instr) -> None:
+    name, (target, source, size) = library_name(call), call.args[1:]
+    assert isinstance(size, Const)
+    build.like(call)
+    pieces = _pieces(size.bits)
+    if name == "memset":
+        byte = build.resize(build.resize(source, I8), I64)
+        word = (
+            const(I64, byte.bits * _EACH_BYTE)
+            if isinstance(byte, Const)
+            else build.binary(ops.MUL, byte, _EACH_BYTE)
+        )
+        for offset, type in pieces:
+            build.do(ops.STORE, build.offset(target, offset), build.resize(word, type))
+    else:
+        for group in [pieces] if name == "memmove" else [[piece] for piece in pieces]:
+            loaded = [
+                (offset, build.value(ops.LOAD, type, build.offset(source, offset))) for offset, type in group
+            ]
+            for offset, value in loaded:
+                build.do(ops.STORE, build.offset(target, offset), value)
+    if call.dest:
+        build.assign(call.dest, ops.COPY, target)

@@ -1,0 +1,124 @@
+"""Turns each `switch` into a binary search, whose leaves are tests of one case or jumps through a table.
+
+The `switch` that is left for a table has an i64 operand and the cases 0, 1, 2 and so on.
+"""
+
+from __future__ import annotations
+
+from typing import Final, TypeAlias
+
+from kokan.analysis.values.known_bits import possible_ones
+from kokan.ir import ops
+from kokan.ir.builder import Builder
+from kokan.ir.functions import Function
+from kokan.ir.instructions import Block, Instr
+from kokan.ir.types import I32, I64
+from kokan.ir.values import Value
+from kokan.transforms.utils.cfg_edit import place_blocks, split_edges
+
+_LINEAR_CASES: Final = 3
+# A jump through a table, with its test of the range, takes about as long as a search among this many.
+_FEWEST_IN_A_TABLE: Final = 5
+_ENTRIES_FOR_A_CASE: Final = 10  # at most, so that a table is not mostly holes
+_LARGEST_COMPLETED: Final = 256  # a table is filled up to this size if that spares the test of the range
+
+_Case: TypeAlias = tuple[int, Block]
+_Cluster: TypeAlias = list[_Case]  # one case, or those of a table
+
+
+def lower_switches(function: Function, *, tables: bool = False) -> None:
+    switching = [block for block in function.blocks if block.terminator.op is ops.SWITCH]
+    if not switching:
+        return
+    definition: dict[Value, Instr] = {i.dest: i for i in function.instructions() if i.dest and tables}
+    after: dict[Block, list[Block]] = {}
+    for block in switching:
+        switch = block.instrs.pop()
+        cases = sorted(zip(switch.cases, switch.blocks[1:], strict=True), key=lambda case: case[0])
+        search = _Search(function, switch, possible_ones(switch.args[0], definition))
+        tests = search.build_from(block, _clusters(cases) if tables else [[case] for case in cases])
+        after[block] = tests[1:]
+        _spread_phis(block, switch, tests)
+    place_blocks(function, after=after)
+    # A phi's copy must not run for all the other cases too.
+    jumping = [block for block in function.blocks if block.terminator.op is ops.SWITCH]
+    split_edges(function, [(b, target) for b in jumping for target in b.successors() if target.phis])
+
+
+def _spread_phis(block: Block, switch: Instr, tests: list[Block]) -> None:
+    ways_in: dict[Block, list[Block]] = {target: [] for target in switch.blocks}
+    for test in tests:
+        for target in test.successors():
+            ways_in.setdefault(target, []).append(test)
+    for target, sources in ways_in.items():
+        for phi in target.phis:
+            at = phi.blocks.index(block)
+            phi.args[at : at + 1] = [phi.args[at]] * len(sources)
+            phi.blocks = [*phi.blocks[:at], *sources, *phi.blocks[at + 1 :]]
+
+
+def _clusters(cases: list[_Case]) -> list[_Cluster]:
+    """From each case on, the longest run that is dense enough."""
+    clusters, start = [], 0
+    while start < len(cases):
+        lowest, end = cases[start][0], start + 1
+        for last in range(start + _FEWEST_IN_A_TABLE - 1, len(cases)):
+            entries = cases[last][0] - lowest + 1
+            if entries > _ENTRIES_FOR_A_CASE * (len(cases) - start):
+                break
+            if entries <= _ENTRIES_FOR_A_CASE * (last - start + 1):
+                end = last + 1
+        clusters.append(cases[start:end])
+        start = end
+    return clusters
+
+
+class _Search:
+    def __init__(self, function: Function, switch: Instr, largest: int) -> None:
+        """The operand cannot be above `largest`."""
+        self.function, self.build, self.largest = function, Builder(function), largest
+        self.value, self.default = switch.args[0], switch.blocks[0]
+        self.build.like(switch)
+        self.tests: list[Block] = []
+
+    def build_from(self, first: Block, clusters: list[_Cluster]) -> list[Block]:
+        build, value, new_block = self.build, self.value, self.function.new_block
+        pending = [(first, clusters)]
+        while pending:
+            block, own = pending.pop()
+            self._enter(block)
+            if len(own) > _LINEAR_CASES:
+                low, high, middle = new_block(first.name), new_block(first.name), len(own) // 2
+                build.branch(build.binary(ops.ULT, value, own[middle][0][0]), low, high)
+                pending += [(high, own[middle:]), (low, own[:middle])]
+            elif own:
+                # In order, since a table's holes and ends go straight to the default.
+                rest = new_block(first.name) if own[1:] else self.default
+                if len(own[0]) == 1:
+                    build.branch(build.binary(ops.EQ, value, own[0][0][0]), own[0][0][1], rest)
+                else:
+                    self._table(dict(own[0]), rest, first.name)
+                pending += [(rest, own[1:])] if own[1:] else []
+            else:
+                build.jump(self.default)
+        return self.tests
+
+    def _enter(self, block: Block) -> None:
+        self.tests.append(block)
+        self.build.instrs = block.instrs
+
+    def _table(self, targets: dict[int, Block], rest: Block, name: str) -> None:
+        build, low, high = self.build, min(targets), max(targets)
+        if low < _ENTRIES_FOR_A_CASE:
+            low = 0  # a few holes spare the subtraction
+        index = build.binary(ops.SUB, self.value, low) if low else self.value
+        if not low and rest is self.default and self.largest < _LARGEST_COMPLETED:
+            high = self.largest
+        else:
+            inside = self.function.new_block(name)
+            build.branch(build.binary(ops.ULE, index, high - low), inside, rest)
+            self._enter(inside)
+        # Either extension would do for an i32, and machines tend to keep one signed.
+        index = build.resize(index, I64, signed=index.type is I32)
+        entries = [targets.get(case, self.default) for case in range(low, high + 1)]
+        build.do(ops.SWITCH, index, attr=tuple(range(len(entries))), to=(entries[0], *entries))
