@@ -167,6 +167,41 @@ def test_what_only_a_model_can_do_is_refused(option):
     assert "riscv64" in refusal("llc", "--target", "riscv64", *option, ROOT / "examples/calls.kir", status=2)
 
 
+def test_a_portable_list_reaches_vprintf_through_a_pointer():
+    module = api.parse("""
+        @format = constant [7 x i8] c"%d %g\\0A"
+        @hook = global ptr @vprintf
+        declare i32 @vprintf(ptr, ptr)
+        define void @say(ptr %format, ...) {
+          %list = slot [3 x i64]
+          va_start ptr %list
+          %callee = load ptr, ptr @hook
+          call i32 %callee(ptr %format, ptr %list)
+          ret void
+        }
+        define void @main() {
+          call void @say(ptr @format, i32 5, f64 2.5)
+          ret void
+        }""")
+    assert stress.real_engines()[1].run(module, RUN).output == b"5 2.5\n"
+
+
+def test_counting_zeros_sets_no_floating_point_flag():
+    source = """#include <fenv.h>
+    #include <stdio.h>
+    volatile unsigned long word = 0x5555555555555555;
+    int main(void) { int zeros = __builtin_clzl(word); word = zeros;
+        printf("%d %d", zeros, fetestexcept(FE_INEXACT)); }"""
+    assert built_and_run(source) == b"1 0"
+
+
+def test_names_and_objects_that_cannot_be_linked_are_refused():
+    assert "start with a dot" in refusal("llc", "--target", "riscv64", input="@.text = global i32 4\n")
+    Path("a.c").write_text(CHAR)
+    output_of("cc", "-c", "a.c")
+    assert "give the same --target" in refusal("cc", "--target", "riscv64", "a.o")
+
+
 def test_processes_do_not_change_the_code():
     module = str(after("O2", random_program(5)))
     assert len({output_of("llc", "--target", "riscv64", f"-j{n}", input=module) for n in (1, 3)}) == 1
@@ -175,6 +210,8 @@ def test_processes_do_not_change_the_code():
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
+        ("scratch: t6", "scratch: t6\nreserved: [a7]", "a7"),
+        ("zero: zero\n", "zero: a3\n", "cannot be in a class"),
         ("scratch: t6", "scratch: s3", "the caller saves"),
         ("frame-pointer: s0\n", "", "needs the key 'frame-pointer'"),
         ("i32: sign}\n\nconv", "i32: signed}\n\nconv", "expected 'sign' or 'zero'"),

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from kokan.driver.command_line import NATIVE, Input, Request, Stage
 from kokan.importers import import_files
@@ -27,6 +27,8 @@ from kokan.support.host import require_supported_host
 
 if TYPE_CHECKING:
     from kokan.codegen.machine.target import Target
+
+_X86_64: Final = b"\x3e\x00"  # in the header of an ELF file
 
 
 def carry_out(request: Request) -> int:
@@ -219,6 +221,15 @@ def _assemble(request: Request, source: Input, output: str) -> None:
         raise KokanError(f"could not assemble {source.path}")
 
 
+def _refuse_other_machines(request: Request, line: list[str]) -> None:
+    """The linker would only say that the format is wrong."""
+    for path in (word for word in line if word.endswith(".o") and os.path.isfile(word)):
+        with open(path, "rb") as file:
+            header = file.read(20)
+        if header.startswith(b"\x7fELF") and (header[18:] == _X86_64) != (request.target == NATIVE):
+            raise KokanError(f"{path} is for another machine; give the same --target at every step")
+
+
 def _link(request: Request, line: list[str], output: str) -> int:
     if _is_modelled(request):
         from kokan.driver import modelled
@@ -227,6 +238,7 @@ def _link(request: Request, line: list[str], output: str) -> int:
         _show(request, ["kokan-import", "--from", "kir", *files], _llc_command(request), ["kokan-sim"])
         write_output(output, modelled.executable(line, request.target, request.regalloc), executable=True)
         return 0
+    _refuse_other_machines(request, line)
     # Operations such as a remainder of floats become calls, so the mathematics is linked if needed.
     standard = not {"-nostdlib", "-nodefaultlibs", "-r"} & set(line)
     as_needed = (

@@ -183,8 +183,11 @@ class _Loader:
             _control(control[key]) if key in control else None for key in _MODELLED_CONTROL
         )
         if "zero" in sections:
+            if sections["zero"].text() in self.registers:
+                raise sections["zero"].error(
+                    "the register that is always 0 cannot be in a class, or be the link"
+                )
             target.zero = self._unlisted(sections["zero"], stack_pointer)
-            target = target.without({target.zero})
         if "upper-bits" in sections:
             target.upper_bits = _extensions(sections["upper-bits"])
         if is_real:
@@ -197,6 +200,8 @@ class _Loader:
             target = target.without(
                 set(self._spare(reserved, convention._replace(arguments={}), stack_pointer))
             )
+        if is_real:
+            self._require_convention(target, convention)
         self._validate(target)
         for name, node in (sections["pinned"].mapping() if "pinned" in sections else {}).items():
             try:
@@ -223,6 +228,14 @@ class _Loader:
         target.real = RealMachine(platform, syntax, scratch, frame_pointer, *further)
         return target.without({scratch})
 
+    def _require_convention(self, target: Target, convention: Convention) -> None:
+        """On a model, a register that is set aside leaves the convention too. C's cannot change."""
+        passing = [register for own in convention.arguments.values() for register in own]
+        for register in (*passing, *convention.result.values(), *convention.second_result.values()):
+            if register not in target.allocatable[register.kind]:
+                node = self.sections.get("reserved") or self.sections["convention"]
+                raise node.error(f"C passes values in {register}, so it cannot be set aside")
+
     def _validate(self, target: Target) -> None:
         for kind, registers in target.allocatable.items():
             if len(registers) < (needed := target.registers_needed(kind)):
@@ -232,7 +245,8 @@ class _Loader:
                     f"and {len(registers)} can be allocated"
                 )
         if missing := missing_operation(target):
-            raise self.sections["instructions"].error(f"no pattern covers {missing}")
+            own = self.root.mapping()  # the fault is not in a description that it extends
+            raise own.get("instructions", self.root).error(f"no pattern covers {missing}")
 
     def _register_classes(self, section: Node) -> None:
         for class_name, node in section.mapping().items():

@@ -6,9 +6,7 @@ integer register is an integer. A mark that is left on a call's result is one th
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
-from typing import Final
 
 from kokan.codegen.code import SaveArea
 from kokan.codegen.machine.target import Register, Target
@@ -17,12 +15,9 @@ from kokan.ir.builder import Builder
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Instr
 from kokan.ir.signatures import ByValue, Extension, Mark, Results, Signature
-from kokan.ir.types import F64, I8, I64, INT_TYPES, PTR, Array, Type
+from kokan.ir.types import F64, I8, I64, INT_TYPES, Array, Type
 from kokan.ir.values import Slot, Value, const
 from kokan.runtime.linking import Runtime
-
-# The library functions whose last parameter is a va_list.
-_TAKES_A_LIST: Final = re.compile(r"(__isoc\d\d_)?v(f|s|sn|d|as)?w?(printf|scanf)|v(syslog|errx?|warnx?)")
 
 
 class Calling:
@@ -116,8 +111,6 @@ class Calling:
             marks = [own.mark(n) if n < len(own.params) else signature.mark(n) for n in range(len(arguments))]
             result_mark = self._extension(own.result, own.result_mark) if own.result else None
             signature = signature._replace(result_mark=result_mark).with_marks(marks)
-        if self._is_handed_a_list(call):
-            arguments[-1] = build.value(ops.LOAD, PTR, arguments[-1])
         parts = _result_parts(signature)
         first = 1 if parts else 0
         borrowed = self._as_integers([own.type for own in arguments[first:]], len(signature.params) - first)
@@ -133,13 +126,6 @@ class Calling:
             for number, type in enumerate(parts):
                 part = build.value(ops.LOAD, type, build.offset(slot, number * I64.size))
                 build.do(ops.STORE, build.offset(wanted, number * I64.size), part)
-
-    def _is_handed_a_list(self, call: Instr) -> bool:
-        """IR for no platform hands `vprintf` the address of its list, where this library takes the list."""
-        callee = call.args[0]
-        if self.runtime.module.platform or not isinstance(callee, Function) or callee.blocks:
-            return False
-        return bool(_TAKES_A_LIST.fullmatch(callee.name)) and len(call.args) > 1 and call.args[-1].type is PTR
 
     def _copy(self, build: Builder, address: Value, mark: ByValue) -> Value:
         """Code that is not Kokan's may change what it is passed."""

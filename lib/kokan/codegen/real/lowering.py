@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
+from typing import Final
 
 from kokan.analysis.manager import Analyses, ModuleAnalyses
 from kokan.codegen.machine.target import STACK_ALIGNMENT, Target
@@ -13,13 +15,18 @@ from kokan.ir.builder import Builder
 from kokan.ir.functions import Function
 from kokan.ir.module import Module
 from kokan.ir.signatures import Extension
+from kokan.ir.types import PTR
 from kokan.ir.values import TRUE, Const, Value, const
 from kokan.runtime.linking import Runtime, address_taken
 from kokan.runtime.lowering import is_nonzero, lower_to_helpers, trap_if
 from kokan.runtime.second_returns import protect_second_returns
 from kokan.runtime.start_up import add_c_main
 from kokan.runtime.words import share_words
+from kokan.support.errors import KokanError
 from kokan.transforms.utils.cfg_edit import rename_predecessor
+
+# The library functions whose last parameter is a va_list.
+_TAKES_A_LIST: Final = re.compile(r"(__isoc\d\d_)?v(f|s|sn|d|as)?w?(printf|scanf)|v(syslog|errx?|warnx?)")
 
 
 def lower_module(
@@ -27,6 +34,9 @@ def lower_module(
 ) -> dict[Function, dict[Value, Extension]]:
     """`prepare` does what every target needs. Gives each function's parameters that arrive extended."""
     runtime = Runtime(module)
+    _refuse_reserved_names(module)
+    if module.platform is None:
+        _hand_lists_over(runtime)
     share_words(module)
     main = module.functions.get("main")
     if main and (main.blocks or main.alias_of):
@@ -48,6 +58,29 @@ def lower_module(
             calling.apply(function)
         runtime.link()
     return extended
+
+
+def _refuse_reserved_names(module: Module) -> None:
+    for symbol in module.symbols():
+        if symbol.name.startswith(".") and not symbol.internal:
+            raise KokanError(
+                f"{symbol} is public, but an assembler keeps names that start with a dot for itself"
+            )
+
+
+def _hand_lists_over(runtime: Runtime) -> None:
+    """IR for no platform gives `vprintf` the address of its list, where this library takes the list."""
+    functions = runtime.module.functions
+    for wrapper in [f for f in functions.values() if _TAKES_A_LIST.fullmatch(f.name)]:
+        name, signature = wrapper.name, wrapper.signature
+        if wrapper.blocks or wrapper.alias_of or signature.params[-1:] != (PTR,):
+            continue
+        runtime.rename(wrapper, f"kokan.{name}")
+        functions[name], wrapper.internal = Function(name, signature), True
+        build = Builder.define(wrapper)
+        *others, address = wrapper.params
+        call = build.call(functions[name], *others, build.value(ops.LOAD, PTR, address))
+        build.do(ops.RET, *filter(None, [call.dest]))
 
 
 def _guard_divisions(runtime: Runtime, function: Function) -> None:

@@ -185,13 +185,15 @@ expansions:
       pairs: sub.i64(a, and.i64(lshr.i64(a, 1), 0x5555555555555555))
       nibbles: add.i64(and.i64(pairs, 0x3333333333333333), and.i64(lshr.i64(pairs, 2), 0x3333333333333333))
       bytes: and.i64(add.i64(nibbles, lshr.i64(nibbles, 4)), 0x0f0f0f0f0f0f0f0f)
-  # The exponent of a float says where the highest bit is. The masks keep rounding from carrying into it.
+  # The exponent of a float says where the highest bit is. Each conversion is exact, so it sets no flag.
   - pattern: cttz.i64(a)
     into: umin.i64(sub.i64(exponent, 1023), 64)
     where: {exponent: "lshr.i64(bitcast.f64.i64(uitofp.i64.f64(and.i64(a, sub.i64(0, a)))), 52)"}
   - pattern: ctlz.i64(a)
     into: umin.i64(sub.i64(1086, exponent), 64)
-    where: {exponent: "lshr.i64(bitcast.f64.i64(uitofp.i64.f64(and.i64(a, xor.i64(lshr.i64(a, 1), -1)))), 52)"}
+    where:
+      short: select.i64(eq.i64(lshr.i64(a, 53), 0), a, and.i64(a, -2048))
+      exponent: lshr.i64(bitcast.f64.i64(uitofp.i64.f64(short)), 52)
   - pattern: ctlz.i32(a)
     into: sub.i64(1055, lshr.i64(bitcast.f64.i64(sitofp.i64.f64(or.i64(shl.i64(zext.i32.i64(a), 1), 1))), 52))
 
