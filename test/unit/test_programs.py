@@ -80,7 +80,10 @@ def test_library(program):
 @needs_c_libraries
 @pytest.mark.parametrize("seed", [1, 3, 6])
 def test_csmith(seed):
-    assert csmith_run.check_seed(Namespace(share=1, passes=False, allocators=False), seed) == ("right", "")
+    assert csmith_run.check_seed(Namespace(share=1, target=None, passes=False, allocators=False), seed) == (
+        "right",
+        "",
+    )
 
 
 @pytest.mark.parametrize("pipeline", ["O0", "O2"])
