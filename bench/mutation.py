@@ -1,7 +1,11 @@
 """Weakens one safety condition of an analysis or a pass at a time, and sees whether the tests notice.
 
-The weakenings are listed in mutation.toml. Each is made in a temporary copy of the checkout. The tests
-that it names run first, and only a mutant that passes them goes on to all of `make test`.
+Each weakening is made in a temporary copy of the checkout. The tests that it names run first, and only a
+mutant that passes them goes on to all of `make test`. The files in weakenings/ list them:
+
+source      `file` is within lib/kokan. `tests` are tried in order: lit files or folders, or unit tests.
+weakening   `name` says what the mutant wrongly believes or does. `old` occurs once in the file, and `new`
+            takes its place. It may have `tests` of its own. `equivalent` says why it cannot miscompile.
 """
 
 from __future__ import annotations
@@ -91,10 +95,11 @@ def _undefined_names(source: str) -> set[str]:
 
 
 def read_weakenings() -> list[Weakening]:
-    listed = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+    lists = sorted(Path(__file__).with_name("weakenings").glob("*.toml"))
     return [
         Weakening(source["file"], **{"tests": source["tests"], **entry})
-        for source in listed["source"]
+        for path in lists
+        for source in tomllib.loads(path.read_text("utf-8"))["source"]
         for entry in source["weakening"]
     ]
 
