@@ -19,6 +19,7 @@ from kokan.transforms.scalar.peephole.matching import (
     CONSTANTS,
     TermBuilder,
     TypeClash,
+    is_literal,
     literal,
     parse_rule,
 )
@@ -53,7 +54,7 @@ def typings(term, type, widths):
 
 def variables(tree):
     head, type, operands = tree
-    own = [("it", type)] if head is ops.TRUNC else [] if operands or literal(head, I1) else [(head, type)]
+    own = [("it", type)] if head is ops.TRUNC else [] if operands or is_literal(head) else [(head, type)]
     return own + [pair for operand in operands for pair in variables(operand)]
 
 

@@ -37,11 +37,17 @@ def parse_rule(text: str) -> Rule:
     return Rule(parse_term(pattern), parse_term(replacement), parse_term(condition) if condition else None)
 
 
+def is_literal(name: str) -> bool:
+    return name in ("MIN", "MAX") or name[-1].isdigit()
+
+
 @cache
 def literal(name: str, type: Type) -> Const | None:
-    if name in ("MIN", "MAX"):
-        return const(type, (type.mask >> 1) + (name == "MIN"))
-    return const(type, int(name)) if name[-1].isdigit() else None
+    """The literal in an integer type. None if it fits that neither as signed nor as unsigned."""
+    largest = type.mask >> 1
+    extremes = {"MIN": -largest - 1, "MAX": largest}
+    number = extremes[name] if name in extremes else int(name)
+    return const(type, number) if extremes["MIN"] <= number <= type.mask else None
 
 
 def _orders(term: Term) -> Iterator[Term]:
@@ -55,7 +61,7 @@ def _orders(term: Term) -> Iterator[Term]:
 
 
 def _is_constant(term: Term) -> bool:
-    return term.args is None and (term.head in CONSTANTS or literal(term.head, I1) is not None)
+    return term.args is None and (term.head in CONSTANTS or is_literal(term.head))
 
 
 @cache
@@ -104,7 +110,7 @@ class TermBuilder:
     def build(self, term: Term, type: Type) -> Value:
         head, args = term
         if args is None:
-            value = self.bindings.get(head) or literal(head, type)
+            value = literal(head, type) if is_literal(head) else self.bindings[head]
             if value is None or value.type is not type:
                 raise TypeClash
             return value
@@ -159,6 +165,8 @@ class Matcher:
             bindings.setdefault("it", instr.result)
         for operand, value in zip(term.args or (), instr.args, strict=True):
             name = operand.head
+            if not value.type.is_int:  # the rules are laws of integers: 1 is not 1.0, nor is 0 null
+                return False
             if operand.args is not None:
                 inner = self.definition.get(value)
                 if inner is None or inner.op is not OPERATIONS[name]:
@@ -166,12 +174,11 @@ class Matcher:
                 covered.append(inner)
                 if not self._match_operands(operand, inner, bindings, covered):
                     return False
-            elif len(name) > 1 or name.isdigit():
+            elif is_literal(name):
                 if value is not literal(name, value.type):
                     return False
             elif (
                 bindings.setdefault(name, value) is not value
-                or not value.type.is_int
                 or (name in CONSTANTS and type(value) is not Const)
                 or (name in CONDITIONS and value.type is not I1)
             ):
