@@ -196,7 +196,9 @@ class _Reducer:
                 factor = self.build.resize(args[1 - link.operand], type, signed=True)
                 step = self.build.fold(ops.MUL, type, factor, step)
             elif op is ops.SHL:
-                step = self.build.fold(ops.SHL, type, step, self.build.resize(args[1], type))
+                assert isinstance(args[1], Const)
+                count = args[1].bits % args[1].type.bits  # of the shift's own width, which may be narrower
+                step = self.build.fold(ops.SHL, type, step, const(type, count))
             elif op is ops.PTRADD and link.operand == 1:
                 step = self.build.fold(ops.MUL, type, step, const(type, link.instr.scale))
             elif op is ops.SUB and link.operand == 1:
