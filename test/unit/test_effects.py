@@ -222,3 +222,22 @@ def test_other_modules_may_read_and_write_a_public_global():
     assert "store i32 1" in str(after("dse", only_written))
     only_read = api.parse(COMMON + function("i32 @f()", "%x = load i32, ptr @public | ret i32 %x"))
     assert not after("whole-module", only_read).globals["public"].constant
+
+
+@pytest.mark.parametrize("made", ["%own = slot i32", "%own = call ptr @malloc(i64 4)", "%own = alloca i64 4"])
+@pytest.mark.parametrize("through_another", [False, True])
+@pytest.mark.parametrize(
+    ("access", "writes"),
+    [("store i32 1, ptr %own", True), ("call void @set(ptr %own)", True), ("%x = load i32, ptr %own", False)],
+)
+def test_a_lock_writes_what_another_thread_writes_of_its_own(made, through_another, access, writes):
+    if through_another:
+        publish = "%box = call ptr @malloc(i64 8) | store ptr %own, ptr %box | store ptr %box, ptr @shared"
+        find = "%box = load ptr, ptr @shared | %theirs = load ptr, ptr %box"
+    else:
+        publish, find = "store ptr %own, ptr @shared", "%theirs = load ptr, ptr @shared"
+    outside = "@shared = internal global ptr\n" + internal("set", "store i32 1, ptr %p | ret void", "ptr %p")
+    outside += function("void @owner()", f"{made} | {publish} | {access} | ret void")
+    subject = straight_line(f"{find} | fence seq_cst | %probe = load i32, ptr %theirs", COMMON + outside)
+    lock, probe = subject.function.entry.instrs[-3], subject.aliases.reads(subject["probe"])
+    assert overlap(subject.aliases.writes(lock), probe) == writes

@@ -1,7 +1,8 @@
 """Summaries of what each function reads and writes, and of whether it is sure to return.
 
 A summary is in the function's own terms: "it writes bits 32 to 64 of what its first parameter points
-to". Each call fills in its arguments. Memory that the call itself makes is left out.
+to". Each call fills in its arguments. Memory that the call itself makes is left out, since the caller
+cannot have its address yet. Another thread can, so it still counts among what unknown code does.
 
 The call graph's components are solved callees first, and only a recursive one needs a second look.
 """
@@ -88,6 +89,10 @@ class Summaries:
             self._add_calls_within(component)
         self._unknown_reads = self._reached_by_unknown_code(self._of[f].reads for f in points_to.exposed)
         self._unknown_writes = self._reached_by_unknown_code(self._of[f].writes for f in points_to.exposed)
+        # A lock lets other threads run, and the function that made an object may be going on in one of them.
+        shared = points_to.reached_from_globals()
+        self._unknown_reads |= self.read_somewhere & shared
+        self._unknown_writes |= self.written_somewhere & shared
         self._unknown = self._with_unknown_code(Effects())
         self._pure = Effects()
         self._pure.reads = Footprint(self._unknown_reads)

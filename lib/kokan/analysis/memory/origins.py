@@ -24,14 +24,25 @@ MANY_LOADS: Final = 4  # stands for this many or more, so that walking a list ha
 
 
 class Elsewhere(Enum):
-    UNKNOWN = auto()  # code that we cannot see made the pointer, or it was an integer
+    UNKNOWN = auto()  # code that we cannot see made the pointer, or it is a constant
     ERRNO = auto()
     ANYWHERE = auto()  # a pass made the variable after this analysis ran
 
 
+class Converted(NamedTuple):
+    """An address that the instruction makes from an integer.
+
+    If the instruction was there when the module was analysed, only an object that escaped can be meant. But
+    `sroa` carries pointers in integers too, and those need not have escaped. So each has a root of its own,
+    and one that is newer than the analysis may point anywhere.
+    """
+
+    by: Instr
+
+
 Local: TypeAlias = Slot | Instr  # a slot, or an instruction that allocates
 # A number is a parameter's position, and a function stands for what it returns.
-Root: TypeAlias = int | Local | Global | Function | Elsewhere
+Root: TypeAlias = int | Local | Global | Function | Converted | Elsewhere
 
 
 class Origin(NamedTuple):
@@ -95,8 +106,10 @@ class Origins:
 
     def _given_by(self, instr: Instr) -> OriginSet:
         op, args = instr.op, instr.args
+        if converts_an_integer(instr):
+            return _just(Converted(instr))
         if op is ops.PTRADD:
-            return UNKNOWN_ORIGIN if isinstance(args[0], Const) else self.of(args[0])
+            return self.of(args[0])
         if op is ops.LOAD or op is ops.LOAD_VOLATILE:
             return loaded_from(self.of(args[0]))
         if op is ops.PHI or op is ops.COPY:
@@ -113,6 +126,10 @@ class Origins:
             if known.returns is Returns.ERRNO:
                 return _just(Elsewhere.ERRNO)
         return UNKNOWN_ORIGIN
+
+
+def converts_an_integer(instr: Instr) -> bool:
+    return instr.op is ops.INTTOPTR or (instr.op is ops.PTRADD and isinstance(instr.args[0], Const))
 
 
 def _of_undefined(pointer: Value) -> OriginSet:

@@ -16,7 +16,7 @@ from functools import partial
 from typing import Final
 
 from kokan.analysis.manager import ModuleAnalyses
-from kokan.analysis.memory.origins import MANY_LOADS, Elsewhere, Local, Origin, Root
+from kokan.analysis.memory.origins import MANY_LOADS, Converted, Elsewhere, Local, Origin, Root
 from kokan.analysis.memory.survey import Survey
 from kokan.ir.functions import Function
 from kokan.ir.module import Module
@@ -40,7 +40,7 @@ class PointsTo:
                 self.callers[callee].append(function)
 
         self.count = _PLAIN_CONSTANTS.bit_length()
-        self.bit: dict[Global | Local, int] = {}
+        self.bit: dict[Global | Local | Converted, int] = {}
         self.first_local: dict[Function, int] = {}  # a function's own objects are numbered from here
         self._number_objects(analyses.module)
         self.everything = (1 << self.count) - 1
@@ -72,6 +72,21 @@ class PointsTo:
     def spell_out(self, objects: int) -> int:
         """Afterwards two sets share a member if the pointers may meet."""
         return objects | self.escaped if objects & UNKNOWN else objects
+
+    def reached_from_globals(self) -> int:
+        """The slots and blocks that one thread can hand to another even though they never escape."""
+        named = 0
+        for holder, bit in self.bit.items():
+            if isinstance(holder, Global):
+                named |= bit
+        reached = fresh = named
+        while fresh:
+            held = 0
+            for number in members(fresh):
+                held |= self._contents.get(number, 0)
+            fresh = held & ~reached
+            reached |= fresh
+        return reached & ~named
 
     def _follow(self, origin: Origin, function: Function) -> int:
         objects = self._of_root(origin.root, function)
@@ -111,6 +126,7 @@ class PointsTo:
         for function, survey in self.surveys.items():
             self.first_local[function] = self.count
             self.bit.update({local: self._new_object() for local in survey.locals})
+            self.bit.update(dict.fromkeys(survey.conversions, UNKNOWN))
 
     def _new_object(self) -> int:
         self.count += 1

@@ -22,10 +22,12 @@ from kokan.analysis.memory.library import (
 from kokan.analysis.memory.origins import (
     NOWHERE,
     UNKNOWN_ORIGIN,
+    Converted,
     Local,
     Origin,
     Origins,
     OriginSet,
+    converts_an_integer,
     loaded_from,
 )
 from kokan.analysis.values.induction import Inductions
@@ -68,6 +70,8 @@ class Survey:
 
     def __init__(self, analyses: Analyses) -> None:
         self.locals: list[Local] = list(analyses.function.slots)
+        definitions = analyses.get(Origins).definitions
+        self.conversions = [Converted(instr) for instr in definitions if converts_an_integer(instr)]
         self.calls: dict[Call, None] = {}  # of the functions whose bodies we know
         self.address_taken: set[Function] = set()
 
