@@ -33,6 +33,7 @@ from kokan.native.llvm_calls import (
     returned_in_registers,
 )
 from kokan.native.llvm_metadata import Metadata, attributes_of, restricted_for_llvm
+from kokan.native.llvm_stack import set_somehow, slots_set_at_once
 from kokan.support import limits
 from kokan.support.files import encode
 
@@ -54,7 +55,8 @@ class Guards(Flag):
     NONE = 0
     ARITHMETIC = auto()  # division, shifts and conversions
     ADDRESSES = auto()  # an address that is made from an integer may be that of any object
-    ALL = ARITHMETIC | ADDRESSES
+    UNSET_BYTES = auto()  # they have some value, and a branch on it goes one way or the other
+    ALL = ARITHMETIC | ADDRESSES | UNSET_BYTES
 
 
 def llvm_name(name: str) -> str:
@@ -83,6 +85,7 @@ class FunctionWriter:
         """Without `metadata`, LLVM is told of no promise."""
         self.function, self.metadata = function, metadata
         self.checked, self.hides_addresses = Guards.ARITHMETIC in guards, Guards.ADDRESSES in guards
+        self.hides_unset_bytes = Guards.UNSET_BYTES in guards
         self.intrinsics = intrinsics
         self.cfg = ModuleAnalyses(Module()).of(function).get(Cfg)
         self.names = Names()  # LLVM has one namespace for blocks and values
@@ -128,17 +131,30 @@ class FunctionWriter:
         if types := returned_in_registers(self.function.signature):
             self.results = self.spelling[self.function.params[0]]
             self.lines.append(f"{self.results} = alloca [{len(types)} x i64]")
+            self._hide_unset(self.results, len(types) * I64.size)
+        already_set = slots_set_at_once(self.function)
         for slot in self.function.slots:
             layout, self.hint = slot.layout, slot.name
             scalar = isinstance(layout, Type) and layout is not I1
             shape = llvm_type(layout) if scalar and isinstance(layout, Type) else f"[{layout.size} x i8]"
             self.spelling[slot] = self._emit(f"alloca {shape}, align {slot.align}")
+            if slot not in already_set:
+                self._hide_unset(self.spelling[slot], layout.size)
         if self.function.form is Form.NORMAL:
             for variable in UsesAndSets(self.cfg).variables:
                 type, self.hint = llvm_type(variable.type), variable.name + ".cell"
                 self.cells[variable] = self._emit(f"alloca {type}")
                 initial = self.spelling.get(variable, "zeroinitializer")
                 self.lines.append(f"store {type} {initial}, ptr {self.cells[variable]}")
+
+    def _allocate_dynamically(self, instr: Instr) -> str:
+        address = self._emit(f"alloca i8, {self._typed(instr.args[0])}, align 16")
+        self._hide_unset(address, None)
+        return address
+
+    def _hide_unset(self, address: str, size: int | None) -> None:
+        if self.hides_unset_bytes:
+            self.lines.append(set_somehow(address, size, self.intrinsics))
 
     def _block(self, block: Block) -> None:
         for phi in block.phis:
@@ -376,7 +392,7 @@ _WRITERS: Final[dict[Op, Callable[[FunctionWriter, Instr], str | None]]] = {
     ops.COPY: lambda w, i: w._value(i.args[0]),
     ops.SELECT: lambda w, i: w._emit(f"select {', '.join(map(w._typed, i.args))}"),
     ops.PTRADD: _W._ptradd,
-    ops.ALLOCA: lambda w, i: w._emit(f"alloca i8, {w._typed(i.args[0])}, align 16"),
+    ops.ALLOCA: _W._allocate_dynamically,
     ops.STACKSAVE: lambda w, i: w._intrinsic("stacksave", PTR, []),
     ops.STACKRESTORE: lambda w, i: w._intrinsic("stackrestore", None, [w._typed(i.args[0])]),
     ops.CALL: _W._call,

@@ -36,8 +36,11 @@ _LLVM_CALLS = re.compile(
     r"|(a?(sin|cos|tan)h?|atan2|sincos|exp(2|10|m1)?|log(2|10|1p)?|pow|sqrt|cbrt|ldexp|frexp|modf|fabs"
     r"|floor|ceil|trunc|l?l?(round|rint)|roundeven|nearbyint|fmod|fma|fm(in|ax)|copysign)f?"
 )
-# LLVM would remove a block that is only compared with null, and take the allocation to have succeeded.
-_ALLOCATORS = ("malloc", "calloc", "realloc", "reallocarray", "aligned_alloc", "memalign", "valloc")
+# LLVM would take a fresh block for undefined, and one that is only compared with null for a success.
+_ALLOCATORS = re.compile(
+    r"(vec_)?(m|c|re)alloc|reallocf|reallocarray|aligned_alloc|memalign|p?valloc|(__)?strn?dup|_Zn[wa]m.*"
+)
+_ABSOLUTE_VALUES = ("abs", "labs", "llabs")  # LLVM would make the result for the least integer poison
 
 
 def to_llvm(module: Module, *, checked: bool = True, platform: Platform | None = None) -> str:
@@ -95,10 +98,12 @@ def _declaration(function: Function, guards: Guards) -> str:
         f"declare {llvm_linkage(function)}{marked_result(signature)} @{llvm_name(function.name)}{params}"
     )
     is_plain = Trait.NOBUILTIN in function.traits
-    is_guarded = Guards.ADDRESSES in guards and function.name in _ALLOCATORS and not is_plain
+    is_guarded = Guards.ADDRESSES in guards and _ALLOCATORS.fullmatch(function.name) and not is_plain
     if signature.result is PTR and (is_guarded or Trait.MALLOC in function.traits):
         heading = heading.replace("ptr @", "noalias ptr @", 1)
-    heading += " nobuiltin" * (is_plain or is_guarded) + attributes_of(function)
+    if is_plain or is_guarded or (Guards.ARITHMETIC in guards and function.name in _ABSOLUTE_VALUES):
+        heading += " nobuiltin"
+    heading += attributes_of(function)
     return heading + " returns_twice" * may_return_twice(function)
 
 
