@@ -239,7 +239,7 @@ class _Importer:
 
     def _define(self, line: str, heading: Heading, body: list[str]) -> None:
         translator = FunctionTranslator(
-            Values(self.module, heading.function, self.platform),
+            Values(self.module, heading.function, self.platform, self.defined),
             heading,
             self.types,
             self.constants,

@@ -1,4 +1,4 @@
-"""Volatile block copies and fills, as volatile loads and stores: C's `memcpy` would lose the flag."""
+"""Block copies and fills: calls of the C library, or loads and stores where a call will not do."""
 
 from __future__ import annotations
 
@@ -10,25 +10,41 @@ from kokan.ir.builder import Builder
 from kokan.ir.functions import Function
 from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
-from kokan.ir.types import I8, I64, INT_TYPES, PTR
-from kokan.ir.values import Const, Value, const
+from kokan.ir.types import I8, I32, I64, PTR
+from kokan.ir.values import Const, Trait, Value, const
+from kokan.transforms.memory.small_copies import pieces_of, spell_out
 
 _LARGEST_SPELLED_OUT: Final = 128
+_LARGEST_NEVER_CALLED: Final = 256  # clang spells these out, so a library's own memcpy may be made of them
 _LOOP: Final = "kokan.volatile.move"
+BLOCK_FUNCTIONS: Final = ("memcpy", "memmove", "memset")
+
+
+def block_operation(values: Values, name: str, target: Value, source: Value, size: Value) -> None:
+    """`source` is a byte if the name is memset."""
+    build = values.build
+    if isinstance(size, Const) and size.bits <= _LARGEST_NEVER_CALLED and _may_be_the_library(values):
+        spell_out(build, name, target, source, size.bits)
+        return
+    values.library(name, PTR, target, build.resize(source, I32) if name == "memset" else source, size)
+    build.instrs[-1].dest = None
+
+
+def _may_be_the_library(values: Values) -> bool:
+    is_freestanding = Trait.NOBUILTIN in values.build.function.traits
+    return is_freestanding or any(map(values.replaces_library, BLOCK_FUNCTIONS))
 
 
 def volatile_move(values: Values, target: Value, source: Value, size: Value) -> None:
+    """C's `memcpy` would lose the flag."""
     build = values.build
     if not isinstance(size, Const) or size.bits > _LARGEST_SPELLED_OUT:
         build.call(_byte_loop(values.module), target, source, size, const(I64, 1))
         return
-    pieces, offset = [], 0
-    while offset < size.bits:
-        width = max(width for width in (1, 2, 4, 8) if width <= size.bits - offset)
-        pieces.append(
-            (offset, build.value(ops.LOAD_VOLATILE, INT_TYPES[8 * width], build.offset(source, offset)))
-        )
-        offset += width
+    pieces = [
+        (offset, build.value(ops.LOAD_VOLATILE, type, build.offset(source, offset)))
+        for offset, type in pieces_of(size.bits)
+    ]
     for offset, piece in pieces:  # after all the loads, since the two blocks may overlap
         build.do(ops.STORE_VOLATILE, build.offset(target, offset), piece)
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Final
 
 from kokan.importers.llvm import accesses, passing
+from kokan.importers.llvm.blocks import block_operation
 from kokan.importers.llvm.calls import translate_call
 from kokan.importers.llvm.constants import Constants, layout_of
 from kokan.importers.llvm.debug_info import DebugInfo
@@ -111,8 +112,7 @@ class FunctionTranslator(Operands):
             if param.by_value and not param.is_spilled:
                 size, align = param.by_value
                 own = function.add_slot(name, Array(size, I8), max(16, align))
-                self.values.library("memcpy", PTR, own, variables[0], const(I64, size))
-                self.build.instrs[-1].dest = None
+                block_operation(self.values, "memcpy", own, variables[0], const(I64, size))
                 self.locals[token] = [own]
             else:
                 self.locals[token] = passing.receive(self.values, param, list(variables))
@@ -331,7 +331,7 @@ _TRANSLATORS: Final[dict[str, Callable[[FunctionTranslator, str], list[Value] | 
     "icmp": _T._compare,
     "fcmp": _T._compare,
     "fneg": lambda t, _: [t.build.value(ops.FNEG, x.type, x) for x in t.typed()[1]],
-    "freeze": lambda t, _: t.typed()[1],
+    "freeze": lambda t, _: t.typed()[1],  # every value of ours is frozen: none is undefined or poison
     "select": _T._select,
     "phi": _T._phi,
     "alloca": _T._alloca,

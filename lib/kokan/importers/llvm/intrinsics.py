@@ -8,12 +8,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Final, NamedTuple
 
-from kokan.importers.llvm.blocks import volatile_fill, volatile_move
+from kokan.importers.llvm import float_code
+from kokan.importers.llvm.blocks import BLOCK_FUNCTIONS, block_operation, volatile_fill, volatile_move
 from kokan.importers.llvm.integers import Integers, Limbs
 from kokan.importers.llvm.reader import Int, LlvmType, Unsupported, parts
-from kokan.importers.llvm.values import Values
+from kokan.importers.llvm.values import Values, name_for
 from kokan.ir import ops
+from kokan.ir.builder import Builder
+from kokan.ir.functions import Function
 from kokan.ir.ops import Op
+from kokan.ir.signatures import Signature
 from kokan.ir.types import F32, I1, I32, I64, PTR
 from kokan.ir.values import FALSE, NULL, TRUE, Const, Value, const
 
@@ -22,11 +26,8 @@ HINTS: Final = (
     "lifetime.", "dbg.", "assume", "experimental.noalias.", "prefetch", "donothing", "invariant.end",
     "var.annotation", "sideeffect", "fake.use", "pseudoprobe", "va_end",
 )  # fmt: skip
-_LIBM: Final = {
-    name: name
-    for name in """floor ceil trunc round roundeven rint nearbyint copysign pow fma sin cos tan asin acos
-    atan atan2 sinh cosh tanh exp exp2 exp10 log log2 log10 ldexp""".split()  # noqa: SIM905
-} | {"minnum": "fmin", "maxnum": "fmax", "minimumnum": "fmin", "maximumnum": "fmax"}
+_LIBM: Final = "pow sin cos tan asin acos atan atan2 sinh cosh tanh exp exp2 exp10 log log2 log10 ldexp"
+_TRAP: Final = "kokan.trap"
 
 
 class Call(NamedTuple):
@@ -60,13 +61,11 @@ def expand_intrinsic(call: Call) -> list[Value]:
 def _block_operation(call: Call) -> list[Value]:
     build = call.values.build
     target, source, size, is_volatile = call.scalars
-    if is_volatile is not FALSE:
+    if is_volatile is FALSE:
+        block_operation(call.values, call.name, target, source, build.resize(size, I64))
+    else:
         operation = volatile_fill if call.name == "memset" else volatile_move
         operation(call.values, target, source, build.resize(size, I64))
-        return []
-    source = build.resize(source, I32) if call.name == "memset" else source
-    call.values.library(call.name, PTR, target, source, build.resize(size, I64))
-    build.instrs[-1].dest = None
     return []
 
 
@@ -168,14 +167,50 @@ def _with_pointer_results(call: Call) -> list[Value]:
     values, types = call.values, parts(call.result)
     direct = call.name != "sincos"
     slots = [values.build.function.add_slot(call.name, type) for type in types[direct:]]
-    name = call.name + "f" * (types[0] is F32)
+    name = name_for(call.name, types[0])
     returned = values.library(name, types[0] if direct else None, *call.args[0], *slots)
     return returned + [values.build.value(ops.LOAD, t, s) for t, s in zip(types[direct:], slots, strict=True)]
 
 
+def _by_library(call: Call) -> Value:
+    return call.values.math(call.name, call.scalars[0].type, *call.scalars)[0]
+
+
+def _is_the_modules_own(call: Call) -> bool:
+    return call.values.replaces_library(name_for(call.name, call.scalars[0].type))
+
+
+def _rounded(call: Call) -> Value:
+    if _is_the_modules_own(call):
+        return float_code.ROUNDINGS[call.name](call.values.build, *call.scalars)
+    return _by_library(call)
+
+
 def _rounded_to_integer(call: Call) -> Limbs:
-    rounded = call.values.math(call.name, I64, *call.args[0])
+    build = call.values.build
+    if _is_the_modules_own(call):
+        whole = float_code.ROUNDINGS[call.name.lstrip("l")](build, *call.scalars)
+        rounded: list[Value] = [build.value(ops.FPTOSI, I64, whole)]
+    else:
+        rounded = call.values.math(call.name, I64, *call.scalars)
     return call.values.cast(ops.TRUNC, Int(64), rounded, call.result)
+
+
+def _fused_multiply_add(call: Call) -> Value:
+    if call.values.build.function.name == name_for(call.name, call.scalars[0].type):
+        raise Unsupported("a fused multiply-add within the library function that performs it")
+    return _by_library(call)
+
+
+def _trap(call: Call) -> list[Value]:
+    values = call.values
+    if not values.replaces_library("abort"):
+        return values.library("abort", None)
+    if _TRAP not in values.module.functions:  # a function, since `unreachable` would end the block
+        values.module.add(trap := Function(_TRAP, Signature(None, ()), internal=True))
+        Builder.define(trap).do(ops.UNREACHABLE, attr=b"reached a trap")
+    values.build.call(values.module.functions[_TRAP])
+    return []
 
 
 def _masked_pointer(call: Call) -> list[Value]:
@@ -222,7 +257,14 @@ def _unknown_size(call: Call) -> Limbs:
 
 
 _FLOAT: Final[dict[str, Callable[[Call], Value]]] = {
-    **dict.fromkeys(_LIBM, lambda c: c.values.math(_LIBM[c.name], c.scalars[0].type, *c.scalars)[0]),
+    **dict.fromkeys(_LIBM.split(), _by_library),
+    **dict.fromkeys(float_code.ROUNDINGS, _rounded),
+    "copysign": lambda c: float_code.copy_sign(c.values.build, *c.scalars),
+    "minnum": lambda c: float_code.extreme(c.values.build, ops.FOLT, *c.scalars),
+    "maxnum": lambda c: float_code.extreme(c.values.build, ops.FOGT, *c.scalars),
+    "minimumnum": lambda c: float_code.extreme_with_signed_zeros(c.values.build, ops.FOLT, *c.scalars),
+    "maximumnum": lambda c: float_code.extreme_with_signed_zeros(c.values.build, ops.FOGT, *c.scalars),
+    "fma": _fused_multiply_add,
     "fabs": lambda c: c.values.build.value(ops.FABS, c.scalars[0].type, *c.scalars),
     "sqrt": lambda c: c.values.build.value(ops.FSQRT, c.scalars[0].type, *c.scalars),
     "fmuladd": _multiply_add,
@@ -230,7 +272,7 @@ _FLOAT: Final[dict[str, Callable[[Call], Value]]] = {
 }
 _ARITHMETIC: Final = ("sadd", "uadd", "ssub", "usub")
 _INTEGER_AND_OTHER: Final[dict[str, Callable[[Call], list[Value]]]] = {
-    **dict.fromkeys(("memcpy", "memmove", "memset"), _block_operation),
+    **dict.fromkeys(BLOCK_FUNCTIONS, _block_operation),
     **dict.fromkeys(("smin", "smax", "umin", "umax"), lambda c: c.integers.binary(ops.OPS[c.name], *c.args)),
     **dict.fromkeys(("ctpop", "ctlz", "cttz"), lambda c: c.integers.count(ops.OPS[c.name], c.args[0])),
     **dict.fromkeys(("bswap", "bitreverse"), _reverse),
@@ -242,7 +284,7 @@ _INTEGER_AND_OTHER: Final[dict[str, Callable[[Call], list[Value]]]] = {
     **dict.fromkeys(("frexp", "modf", "sincos"), _with_pointer_results),
     **dict.fromkeys(("lround", "llround", "lrint", "llrint"), _rounded_to_integer),
     **dict.fromkeys(("expect", "threadlocal.address", "ssa.copy"), lambda c: c.args[0]),
-    **dict.fromkeys(("trap", "debugtrap", "ubsantrap"), lambda c: c.values.library("abort", None)),
+    **dict.fromkeys(("trap", "debugtrap", "ubsantrap"), _trap),
     "abs": _absolute,
     "is.fpclass": _float_class,
     "is.constant": lambda c: [const(I1, 0)],

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
+
 from kokan.importers.llvm.constants import Constant, Unfolded
 from kokan.importers.llvm.integers import Integers, Limbs
 from kokan.importers.llvm.linkage import external_function
@@ -26,15 +28,32 @@ from kokan.ir.types import F32, F64, I32, I64, PTR, Type
 from kokan.ir.values import Relocation, Value, const, const_from_bits
 
 
+def name_for(math_function: str, type: Type) -> str:
+    return f"{math_function}f" if type is F32 else math_function
+
+
 class Values:
-    def __init__(self, module: Module, function: Function, platform: CPlatform | None = None) -> None:
-        self.module, self.platform = module, platform or CPlatform()
+    def __init__(
+        self,
+        module: Module,
+        function: Function,
+        platform: CPlatform | None = None,
+        defined: Container[Value] = (),
+    ) -> None:
+        self.module, self.platform, self.defined = module, platform or CPlatform(), defined
         self.build = Builder(function)
 
     def integers(self, type: LlvmType) -> Integers:
         parts(type)  # refuses a vector
         assert isinstance(type, Int)
         return Integers(self.build, self.module, type)
+
+    def replaces_library(self, name: str) -> bool:
+        """Whether a call of the library's function would run the module's own, which may be the caller."""
+        present = self.module.symbol(name)
+        if present is None or present.internal:
+            return False
+        return present in self.defined or present.alias_of is not None
 
     def library(self, name: str, result: Type | None, *args: Value) -> list[Value]:
         """Calls the C library."""
@@ -47,7 +66,7 @@ class Values:
         return [dest] if dest else []
 
     def math(self, name: str, result: Type, *args: Value) -> list[Value]:
-        return self.library(name + "f" * (args[0].type is F32), result, *args)
+        return self.library(name_for(name, args[0].type), result, *args)
 
     def constant(self, type: LlvmType, constant: Constant) -> list[Value]:
         if isinstance(constant, Relocation):

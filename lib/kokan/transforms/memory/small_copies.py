@@ -11,7 +11,7 @@ from kokan.ir.builder import Builder
 from kokan.ir.functions import Form, Function
 from kokan.ir.instructions import Instr
 from kokan.ir.types import I8, I16, I32, I64, Type
-from kokan.ir.values import Const, const
+from kokan.ir.values import Const, Value, const
 from kokan.transforms.declare import Context, function_pass
 
 # Eight words are about as much code as is worth a call. A move must hold all of them in registers at once.
@@ -49,7 +49,7 @@ def _is_small(call: Instr, limit: int) -> bool:
     return isinstance(size, Const) and size.bits <= min(limit, _MOST_BYTES.get(library_name(call) or "", -1))
 
 
-def _pieces(size: int) -> list[tuple[int, Type]]:
+def pieces_of(size: int) -> list[tuple[int, Type]]:
     """The widest first, so that each is as well aligned as the whole."""
     pieces, offset = [], 0
     for type in (I64, I32, I16, I8):
@@ -61,9 +61,16 @@ def _pieces(size: int) -> list[tuple[int, Type]]:
 
 def _expand(build: Builder, call: Instr) -> None:
     name, (target, source, size) = library_name(call), call.args[1:]
-    assert isinstance(size, Const)
+    assert name and isinstance(size, Const)
     build.like(call)
-    pieces = _pieces(size.bits)
+    spell_out(build, name, target, source, size.bits)
+    if call.dest:
+        build.assign(call.dest, ops.COPY, target)
+
+
+def spell_out(build: Builder, name: str, target: Value, source: Value, size: int) -> None:
+    """Does what memcpy, memmove or memset would, with those arguments."""
+    pieces = pieces_of(size)
     if name == "memset":
         byte = build.resize(build.resize(source, I8), I64)
         word = (
@@ -80,5 +87,3 @@ def _expand(build: Builder, call: Instr) -> None:
             ]
             for offset, value in loaded:
                 build.do(ops.STORE, build.offset(target, offset), value)
-    if call.dest:
-        build.assign(call.dest, ops.COPY, target)
