@@ -1,4 +1,4 @@
-"""Runs each lit test, so that `pytest` alone covers everything."""
+"""Runs the lit tests, so that `pytest` alone covers everything. `lit -v FILE` runs one."""
 
 import subprocess
 
@@ -8,9 +8,13 @@ from harness import ROOT, tool
 
 SUFFIXES = (".kir", ".ll", ".c", ".bril", ".s", ".test")
 TESTS = [p for p in sorted((ROOT / "test").rglob("*")) if p.suffix in SUFFIXES and "Inputs" not in p.parts]
+SHARES = 8  # starting lit costs as much as a test does, but one start would leave the other cores idle
 
 
-@pytest.mark.parametrize("path", TESTS, ids=lambda path: str(path.relative_to(ROOT / "test")))
-def test_lit(path):
-    done = subprocess.run([tool("lit"), "-v", "-j1", path], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+@pytest.mark.parametrize("share", range(SHARES))
+def test_lit(share):
+    paths = TESTS[share::SHARES]
+    done = subprocess.run([tool("lit"), "-sv", "-j1", *paths], capture_output=True, text=True)
+    if done.returncode:
+        pytest.fail(done.stdout + done.stderr, pytrace=False)
+    assert f"Total Discovered Tests: {len(paths)}\n" in done.stdout
