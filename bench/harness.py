@@ -54,7 +54,8 @@ def seed_range(text: str) -> range:
 def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     jobs = int(os.environ.get("KOKAN_JOBS", os.cpu_count() or 1))
     # A fresh worker now and then keeps forks of it cheap.
-    with multiprocessing.Pool(jobs, gc.set_threshold, (100_000, 20, 20), maxtasksperchild=40) as pool:
+    forking = multiprocessing.get_context("fork")  # the workers rely on what they inherit
+    with forking.Pool(jobs, gc.set_threshold, (100_000, 20, 20), maxtasksperchild=40) as pool:
         yield from pool.imap(function, items)
 
 

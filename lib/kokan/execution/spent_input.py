@@ -6,6 +6,10 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from kokan.execution.host import host_address, libc
+
+_CLOSE_ON_EXEC = 1
+
 
 @contextmanager
 def watching_standard_input() -> Iterator[Callable[[], bool]]:
@@ -14,7 +18,12 @@ def watching_standard_input() -> Iterator[Callable[[], bool]]:
     Standard input becomes an empty file in memory. Linux notes the time of any read of such a file, even one
     that finds nothing.
     """
-    with open(os.memfd_create("input"), "rb") as empty:
+    # Not every build of Python has os.memfd_create, and not every system allows it.
+    descriptor = libc().memfd_create(b"input", _CLOSE_ON_EXEC) if host_address("memfd_create") else -1
+    if descriptor < 0:
+        yield lambda: False
+        return
+    with open(descriptor, "rb") as empty:
         os.utime(empty.fileno(), (0, 0))
         os.dup2(empty.fileno(), 0)
         yield lambda: os.fstat(empty.fileno()).st_atime > 0
