@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Final
@@ -9,6 +10,7 @@ from typing import Final
 import click
 
 from kokan.pipeline.llvm_names import advice_on
+from kokan.support.option_names import is_long_option, refuse_option_as_value
 
 # Each is for the tools that have its translation.
 _TRANSLATIONS: Final = {
@@ -24,6 +26,7 @@ _TRANSLATIONS: Final = {
     "-load-pass-plugin": "--load",
     "-march": "--target",
 }
+_ATTACHED_VALUES: Final = {"-j": r"\d+", "-O": r"\d+", "-f": r"[^-]+"}  # the others take any
 
 
 def in_our_words(arguments: list[str], params: list[click.Parameter]) -> Iterator[str]:
@@ -36,7 +39,9 @@ def in_our_words(arguments: list[str], params: list[click.Parameter]) -> Iterato
         if ours == "--":
             yield from words
         elif ours in options and not options[ours].is_flag:
-            yield from islice(words, 1)
+            for value in islice(words, 1):
+                refuse_option_as_value(word, value)
+                yield value
 
 
 def _translated(word: str, options: Mapping[str, click.Option]) -> str:
@@ -50,12 +55,22 @@ def _translated(word: str, options: Mapping[str, click.Option]) -> str:
         return ours
     if "--passes" in options and _names_a_pass(word):
         return f"--passes={word[1:]}"
-    return word if word[:2] in options else f"-{word}"  # so that an error names all of it
+    return word if _is_short_option(word, options) else f"-{word}"  # so that an error names all of it
+
+
+def _is_short_option(word: str, options: Mapping[str, click.Option]) -> bool:
+    """With its value attached, as in -j4."""
+    if word.startswith("-S") and "-S" in options:  # a flag, which another option may follow: -SO2
+        rest = f"-{word[2:]}"
+        return "-" not in word[1:] and (rest in options or _is_short_option(rest, options))
+    if word[:2] not in options or options[word[:2]].is_flag or is_long_option(word):
+        return False
+    return bool(re.fullmatch(_ATTACHED_VALUES.get(word[:2], ".*"), word[2:], re.DOTALL))
 
 
 def _names_a_pass(word: str) -> bool:
-    if word[1] in "Oj":
-        return False
+    if re.fullmatch(r"-[Oj]\d+", word):
+        return False  # without the time that loading the registry takes
     from kokan.pipeline.registry import built_in_pass
 
     return bool(advice_on(word[1:]) or built_in_pass(word[1:]))

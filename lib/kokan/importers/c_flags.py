@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Final
 
 from kokan.support.errors import UsageError
+from kokan.support.option_names import refuse_option_as_value
 
 # Each takes a value, in the same word or in the next.
 _WITH_VALUE: Final = (
@@ -31,6 +32,8 @@ def value_of(option: str, rest: Iterator[str]) -> str:
     value = next(rest, None)
     if value is None:
         raise UsageError(f"{option} needs a value")
+    if not option.startswith("-X"):  # -Xlinker and its kin hand an option on
+        refuse_option_as_value(option, value)
     return value
 
 
