@@ -5,18 +5,20 @@ from __future__ import annotations
 import gc
 import os
 import signal
-import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, NoReturn, TypeVar
 
 import click
 
 from kokan import __version__
 from kokan.codegen.options import ALLOCATORS
-from kokan.support.errors import KokanError, SourceError, UsageError, did_you_mean
+from kokan.support.endings import tidy_on_signals
+from kokan.support.errors import UsageError, did_you_mean
 from kokan.support.files import STDIN_NAME, divert_prints, refuse_if_output, reserve_output
-from kokan.support.terminal import flush_standard_streams, paint
+from kokan.support.terminal import fill_closed_streams, flush_standard_streams
+from kokan_tools.failures import status_of
 from kokan_tools.llvm_flags import in_our_words
 
 _Callback = TypeVar("_Callback", bound=Callable[..., Any])
@@ -24,7 +26,6 @@ _Callback = TypeVar("_Callback", bound=Callable[..., Any])
 _KEPT_ASIDE = "kokan.kept-aside"
 _SOURCES = (".c", ".h", ".bril", ".py")  # no tool writes these, and one may be included without our knowing
 _PROGRAMS = (*_SOURCES, ".kir", ".ll", ".bc", ".s")
-_INTERRUPTED = 128 + signal.SIGINT
 
 
 class Tool(click.Command):
@@ -35,11 +36,15 @@ class Tool(click.Command):
         gc.set_threshold(3_000_000, 10, 10)
         if hasattr(signal, "SIGPIPE"):
             signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-        return super().__call__(*args, **{"prog_name": self.name, **kwargs})
+        tidy_on_signals()
+        fill_closed_streams()
+        self._finish(partial(super().__call__, *args, **{"prog_name": self.name, **kwargs}))
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         try:
             return super().parse_args(ctx, list(in_our_words(args, self.get_params(ctx))))
+        except UsageError as error:
+            raise click.UsageError(error.message, ctx) from None
         except click.UsageError as error:
             if "extra argument" in error.message and "[-- ARGS...]" in self.collect_usage_pieces(ctx):
                 raise click.UsageError(
@@ -47,20 +52,15 @@ class Tool(click.Command):
                 ) from None
             raise
 
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
+    def invoke(self, ctx: click.Context) -> NoReturn:
+        def work() -> Any:
             _reserve_outputs(self.params, ctx.params)
-            status = super().invoke(ctx) or 0
-        except SourceError as error:
-            status = _complain(str(error), 1)
-        except KokanError as error:
-            status = _complain(f"{self.name}: error: {error}", 1 + isinstance(error, UsageError))
-        except MemoryError:
-            status = _complain(f"{self.name}: error: out of memory", 1)
-        except BrokenPipeError:
-            status = 0
-        except KeyboardInterrupt:
-            status = _INTERRUPTED
+            return click.Command.invoke(self, ctx)
+
+        self._finish(work)  # here too, since click has its own ideas about some exceptions
+
+    def _finish(self, work: Callable[[], int | None]) -> NoReturn:
+        status = status_of(str(self.name), work)
         flush_standard_streams()
         os._exit(status)  # without taking the heap apart first
 
@@ -79,11 +79,6 @@ def _reserve_outputs(params: list[click.Parameter], values: dict[str, Any]) -> N
         reserve_output(path, option)
     with suppress(OSError):
         refuse_if_output(os.fstat(0), STDIN_NAME)
-
-
-def _complain(message: str, status: int) -> int:
-    print(message.replace("error:", paint("error:", "red"), 1), file=sys.stderr)
-    return status
 
 
 def tool(name: str, example: str) -> Callable[[Callable[..., int | None]], click.Command]:

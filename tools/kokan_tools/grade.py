@@ -8,6 +8,7 @@ from functools import partial
 import click
 
 from kokan.codegen.options import PLUGIN_ALLOCATORS, TECHNIQUES
+from kokan.support.children import ending_new_children
 from kokan.support.errors import UsageError
 from kokan.support.files import write_output
 from kokan.support.jobs import cores
@@ -109,7 +110,9 @@ def main(
     programs = find_programs(places)
 
     grade_one = partial(grade, treatment=treatment, baseline=usual, count=count, seconds=timeout)
-    sheet = Sheet(count, grade_all(programs, grade_one, jobs or cores(), _RUNS_AND_COMPILATIONS * timeout))
+    with ending_new_children():
+        grades = grade_all(programs, grade_one, jobs or cores(), _RUNS_AND_COMPILATIONS * timeout)
+    sheet = Sheet(count, grades)
     writers = {"json": sheet.as_json, "csv": sheet.as_csv}
     write_output(output, writers.get(format or output.rpartition(".")[2].lower(), sheet.as_table)())
     return int(bool(sheet.tally()["wrong"]) or sheet.mean is None)

@@ -16,20 +16,24 @@ from kokan.support import limits
 from kokan.support.errors import UsageError, did_you_mean
 from kokan.support.files import decode, read_bytes
 from kokan.support.formats import Format
+from kokan.support.option_names import is_long_option
 
 NATIVE: Final = "native"
 
-_SOURCES: Final = {
-    **dict.fromkeys((".c", ".i"), Format.C),
-    **dict.fromkeys((".ll", ".bc"), Format.LLVM),
-    **dict.fromkeys((".s", ".S"), Format.ASSEMBLY),
-    ".kir": Format.IR,
+_SUFFIXES: Final = {
+    ".c": "c",
+    ".i": "cpp-output",
+    ".s": "assembler",
+    ".S": "assembler-with-cpp",
+    ".ll": "ir",
+    ".bc": "ir",
+    ".kir": "kir",
 }
 _LANGUAGES: Final = {
     **dict.fromkeys(("c", "cpp-output"), Format.C),
     **dict.fromkeys(("assembler", "assembler-with-cpp"), Format.ASSEMBLY),
     "ir": Format.LLVM,
-    "none": None,
+    "kir": Format.IR,
 }
 _OTHER_LANGUAGES: Final = (".cc", ".cpp", ".cxx", ".c++", ".C", ".m", ".mm")
 _LEVELS: Final = {"": 1, "g": 1, "s": 2, "z": 2, "fast": 3}
@@ -55,7 +59,11 @@ class Stage(Enum):
 
 class Input(NamedTuple):
     path: str
-    format: Format
+    language: str  # as -x names it
+
+    @property
+    def format(self) -> Format:
+        return _LANGUAGES[self.language]
 
 
 @dataclass
@@ -96,13 +104,13 @@ class Request:
 
 def read_command_line(arguments: Sequence[str]) -> Request:
     request, words = Request(), iter(_with_response_files(arguments))
-    language: Format | None = None
+    language: str | None = None
     for word in words:
         if word.startswith("-x"):
             name = word[2:] or value_of(word, words)
-            if name not in _LANGUAGES:
+            if name not in (*_LANGUAGES, "none"):
                 raise UsageError(f"-x {name}: Kokan compiles C and LLVM IR")
-            language = _LANGUAGES[name]
+            language = None if name == "none" else name
         elif word == "-" or not word.startswith("-"):
             request.link_line.append(_input(word, language))
         else:
@@ -125,18 +133,20 @@ def _with_response_files(arguments: Sequence[str], depth: int = 0) -> list[str]:
     return words
 
 
-def _input(path: str, language: Format | None) -> Input | str:
+def _input(path: str, language: str | None) -> Input | str:
     suffix = os.path.splitext(path)[1]
     if language is None and suffix in _OTHER_LANGUAGES:
         raise UsageError(f"{path}: Kokan compiles C and LLVM IR")
-    format = language or (Format.C if path == "-" else _SOURCES.get(suffix))
-    return Input(path, format) if format else path
+    language = language or ("c" if path == "-" else _SUFFIXES.get(suffix))
+    return Input(path, language) if language else path
 
 
 def _option(request: Request, word: str, rest: Iterator[str]) -> None:
     name, equals, value = word.partition("=")
     if name in _OWN_OPTIONS:
         _own_option(request, name, value if equals else value_of(name, rest))
+    elif word.startswith(("-o", "-l", "-L", "-B")) and is_long_option(word):
+        raise UsageError(f"unknown option '{word}'")
     elif word in ("-c", "-S"):
         request.stop_at(Stage(word))
     elif word in ("-E", "-M", "-MM") or _QUESTIONS.fullmatch(word):

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import os
 import shlex
-import subprocess
 import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Final
@@ -20,10 +18,13 @@ from kokan.native.objects import compile_assembly, compile_object, require_linke
 from kokan.pipeline.manager import PassManager
 from kokan.pipeline.plugins import load_plugin
 from kokan.pipeline.spec import parse_pipeline
+from kokan.support.compilers import run_compiler
 from kokan.support.errors import KokanError, UsageError
 from kokan.support.files import divert_prints, reserve_output, write_output
 from kokan.support.formats import Format
 from kokan.support.host import require_supported_host
+from kokan.support.scratch import removing_if_cut_short, temporary_folder
+from kokan.support.zig import zig_in
 
 if TYPE_CHECKING:
     from kokan.codegen.machine.target import Target
@@ -42,16 +43,28 @@ def carry_out(request: Request) -> int:
         divert_prints()
     for path in request.load:
         load_plugin(path)
-    if request.stage is not Stage.LINK:
-        for source in request.sources:
-            _compile(request, source, request.output or _default_output(request, source))
-        return 0
-    with tempfile.TemporaryDirectory() as folder:
+    if request.stage is Stage.LINK:
+        return _compile_and_link(request)
+    for source in request.sources:
+        output = request.output or _default_output(request, source)
+        write_output(output, _compile(request, source, output))
+    return 0
+
+
+def _compile_and_link(request: Request) -> int:
+    # The objects wait in memory: with no folder to clear away, a signal need not wait for LLVM.
+    objects = {
+        source: _compile(request, source, _default_output(request, source)) for source in request.sources
+    }
+    with temporary_folder() as folder:
         line = []
         for number, item in enumerate(request.link_line):
             if isinstance(item, Input):
-                _compile(request, item, path := os.path.join(folder, f"{number}.{Path(item.path).stem}.o"))
-            line.append(path if isinstance(item, Input) else item)
+                path = os.path.join(folder, f"{number}.{_default_output(request, item)}")
+                write_output(path, objects[item])
+                line.append(path)
+            else:
+                line.append(item)
         return _link(request, line, request.output or "a.out")
 
 
@@ -85,19 +98,25 @@ def _show(request: Request, *commands: Sequence[str]) -> None:
         print(" | ".join(map(shlex.join, commands)), file=sys.stderr, flush=True)
 
 
-def _run(request: Request, command: list[str]) -> int:
-    _show(request, command)
-    return int(subprocess.run(command, check=False).returncode != 0)
-
-
 def _ask_clang(request: Request) -> int:
     command = [*preprocessor_command(request.c_options), *request.c_flags, *request.preprocessor_flags]
     for item in request.link_line:
         if isinstance(item, Input):
-            command += ["-x", "c" if item.format is Format.C else "assembler-with-cpp", item.path]
+            command += ["-x", _language_to_ask_about(request, item), item.path]
         elif not item.startswith("-"):
             command += ["-x", "c", item]
-    return _run(request, command + (["-o", request.output] if request.output else []))
+    if request.output:
+        command += ["-o", request.output]
+    _show(request, command)
+    with removing_if_cut_short(request.output or os.devnull):
+        return int(run_compiler(command).returncode != 0)
+
+
+def _language_to_ask_about(request: Request, source: Input) -> str:
+    """clang would print nothing for text that needs no preprocessing, so -E is told that it does."""
+    if source.format is not Format.C:
+        return "assembler-with-cpp"
+    return source.language if "-fsyntax-only" in request.preprocessor_flags else "c"
 
 
 def _dependency_flags(request: Request, source: Input) -> list[str]:
@@ -110,7 +129,8 @@ def _dependency_flags(request: Request, source: Input) -> list[str]:
     return flags
 
 
-def _compile(request: Request, source: Input, output: str) -> None:
+def _compile(request: Request, source: Input, output: str) -> str | bytes:
+    """Returns what belongs in the output, whose name is only for -v to show."""
     if source.format is Format.ASSEMBLY:
         return _assemble(request, source, output)
     steps = parse_pipeline(request.pipeline)
@@ -129,11 +149,12 @@ def _compile(request: Request, source: Input, output: str) -> None:
     ]
     _show(request, front, *_back_end(request, middle, output))
     flags = [*request.c_flags, *_dependency_flags(request, source)]
-    module = import_files([source.path], source.format, request.c_options._replace(flags=flags))
+    options = request.c_options._replace(flags=flags, language=source.language)
+    module = import_files([source.path], source.format, options)
     PassManager(module).run(steps)
     if target := _real_target(request):
         return _compile_for(target, request, module, output)
-    return write_output(output, _generate(request, module))
+    return _generate(request, module)
 
 
 def _real_target(request: Request) -> Target | None:
@@ -150,7 +171,16 @@ def _system_compiler(request: Request) -> list[str]:
     return target.machine.platform.toolchain().command if target else require_linker()
 
 
-def _compile_for(target: Target, request: Request, module: Module, output: str) -> None:
+def _assembler(request: Request) -> list[str]:
+    """`zig cc` would lose the dependencies of a file that is preprocessed."""
+    command = _system_compiler(request)
+    if zig := zig_in(command):
+        target = _real_target(request)
+        return [*zig.clang(), *zig.platform_flags(), *(target.machine.platform.flags if target else [])]
+    return command
+
+
+def _compile_for(target: Target, request: Request, module: Module, output: str) -> str | bytes:
     from kokan.codegen.options import Options
     from kokan.codegen.parallel import compile_to_assembly
 
@@ -161,13 +191,19 @@ def _compile_for(target: Target, request: Request, module: Module, output: str) 
         )
     text = compile_to_assembly(module, target, Options(request.regalloc, is_shared=request.is_shared), 1)
     if request.stage is Stage.ASSEMBLY:
-        return write_output(output, text)
-    with tempfile.TemporaryDirectory() as folder:
-        source, made = (os.path.join(folder, name) for name in ("code.s", "code.o"))
+        return text
+    with temporary_folder() as folder:
+        source = os.path.join(folder, "code.s")
         write_output(source, text)
-        if subprocess.run([*toolchain.command, "-c", source, "-o", made], check=False).returncode:
-            raise KokanError(f"could not assemble the code for {output}")
-        return write_output(output, Path(made).read_bytes())
+        return _object_from([*toolchain.command, "-c", source], f"the code for {output}")
+
+
+def _object_from(assembler: list[str], subject: str) -> bytes:
+    with temporary_folder() as folder:
+        made = Path(folder, "code.o")
+        if run_compiler([*assembler, "-o", str(made)]).returncode or not made.exists():
+            raise KokanError(f"could not assemble {subject}")
+        return made.read_bytes()
 
 
 def _back_end(request: Request, middle: list[str], output: str) -> list[list[str]]:
@@ -213,15 +249,15 @@ def _generate(request: Request, module: Module) -> str | bytes:
     return compile_object(text, request.level)
 
 
-def _assemble(request: Request, source: Input, output: str) -> None:
+def _assemble(request: Request, source: Input, output: str) -> bytes:
     if _is_modelled(request) or request.stage is Stage.ASSEMBLY:
         raise UsageError(f"{source.path} is assembly, which can only become a native object")
-    language = "assembler" if source.path.endswith(".s") else "assembler-with-cpp"
     # The system's compiler may not know clang's warnings and features, which assembly has no use for.
     plain = [flag for flag in request.c_flags if not flag.startswith(("-W", "-f")) or flag.startswith("-Wp,")]
     flags = [*plain, *_dependency_flags(request, source)]
-    if _run(request, [*_system_compiler(request), *flags, "-c", "-x", language, source.path, "-o", output]):
-        raise KokanError(f"could not assemble {source.path}")
+    command = [*_assembler(request), *flags, "-c", "-x", source.language, source.path]
+    _show(request, [*command, "-o", output])
+    return _object_from(command, source.path)
 
 
 def _refuse_other_machines(request: Request, line: list[str]) -> None:
@@ -251,9 +287,10 @@ def _link(request: Request, line: list[str], output: str) -> int:
     threads = [flag for flag in request.c_flags if flag == "-pthread" or flag.startswith("--sysroot=")]
     command = [*_system_compiler(request), *line, *threads, *mathematics, "-o", output]
     if request.verbose:  # CMake reads the linker's own command line for the system's library folders
-        plan = subprocess.run([*command, "-###"], capture_output=True, text=True, check=False).stderr
+        plan = os.fsdecode(run_compiler([*command, "-###"], capture=True).stderr)
         _show(request, command)
         print(
             *(row for row in plan.splitlines() if row.startswith(" ")), sep="\n", file=sys.stderr, flush=True
         )
-    return int(subprocess.run(command, check=False).returncode != 0)
+    with removing_if_cut_short(output):
+        return int(run_compiler(command).returncode != 0)

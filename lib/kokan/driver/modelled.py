@@ -53,7 +53,7 @@ def executable(line: list[str], target: str, allocator: str | None) -> str:
 
 
 def _simulator() -> str:
-    return shutil.which("kokan-sim", path=os.path.dirname(os.path.abspath(sys.argv[0]))) or "kokan-sim"
+    return shutil.which("kokan-sim", path=os.path.dirname(os.path.realpath(sys.argv[0]))) or "kokan-sim"
 
 
 def _objects(link: LinkLine) -> list[_Object]:

@@ -27,7 +27,8 @@ _LC_ALL: Final = 6
 def trap(message: str) -> NoReturn:
     """Ends the child as the run-time helper `fail` does."""
     libc().fflush(None)
-    os.write(2, encode(message + "\n"))
+    with suppress(OSError):
+        os.write(2, encode(message + "\n"))
     os._exit(TRAP_STATUS)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from contextlib import closing
 from functools import partial
 from typing import TYPE_CHECKING
@@ -28,6 +27,7 @@ from kokan.runtime.threads import emulate_thread_locals, stop_at_threads
 from kokan.runtime.variadic import pass_lists_to_variadics
 from kokan.runtime.whole_program import supply_static_library
 from kokan.support.files import write_output
+from kokan.support.scratch import temporary_folder
 
 if TYPE_CHECKING:
     from kokan.execution.engines import Invocation
@@ -73,7 +73,7 @@ def launch_executable(module: Module, invocation: Invocation) -> Exit:
 
 
 def launch_file(executable: bytes, invocation: Invocation, emulator: str | None = None) -> Exit:
-    with tempfile.TemporaryDirectory() as folder:
+    with temporary_folder() as folder:
         path = os.path.join(folder, "program")
         write_output(path, executable, executable=True)
         command = [emulator, "-0", "program", path] if emulator else ["program"]

@@ -7,7 +7,6 @@ import math
 import os
 import select
 import signal
-import sys
 import tempfile
 import threading
 import time
@@ -17,6 +16,8 @@ from typing import IO, Final, NamedTuple
 
 from kokan.execution.child import FAULTS, STOP, Entry, become_program
 from kokan.runtime import TRAP_STATUS
+from kokan.support.children import ending_new_children
+from kokan.support.terminal import flush_standard_streams
 
 _SECONDS_TO_FLUSH: Final = 0.1
 _SHORTEST_PAUSE: Final = 0.0002
@@ -52,10 +53,10 @@ def run_isolated(
         }
         if stdin is not None:
             os.pwrite(streams[0].fileno(), stdin, 0)
-        sys.stdout.flush()
-        sys.stderr.flush()
+        flush_standard_streams()
         alive, held_by_child = os.pipe()
         stack.callback(os.close, alive)
+        stack.enter_context(ending_new_children())
         child = os.fork()
         if child == 0:
             lifeline = fcntl.fcntl(held_by_child, fcntl.F_DUPFD, _OUT_OF_THE_WAY)
@@ -63,7 +64,8 @@ def run_isolated(
         os.close(held_by_child)
         status, complaint = _supervise(child, alive, seconds, capture, after_a_crash)
         if complaint:
-            os.write(streams[2].fileno() if capture else 2, f"error: {complaint}\n".encode())
+            with suppress(OSError):  # the status matters more than a message that cannot be written
+                os.write(streams[2].fileno() if capture else 2, f"error: {complaint}\n".encode())
         return Exit(status, *(_contents(streams[n]) for n in (1, 2) if capture))
 
 

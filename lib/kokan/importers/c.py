@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import importlib.util
 import os
-import shlex
 import shutil
-import subprocess
-import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from kokan.support.compilers import command_words, find_compiler, run_compiler
 from kokan.support.errors import KokanError
 from kokan.support.files import STDIN_NAME, Source, decode, encode
 from kokan.support.host import require_supported_host
+from kokan.support.scratch import temporary_folder
+from kokan.support.zig import wheels_zig, zig_in
 
 if TYPE_CHECKING:
     from kokan.codegen.machine.target import Target
@@ -41,6 +39,7 @@ class COptions(NamedTuple):
     clang: str | None = None
     flags: Sequence[str] = ()  # for clang, as they are
     target: str | None = None  # a name or a description's path; a model takes the host's C
+    language: str | None = None  # as -x names it; by default, the file's suffix decides
 
     def real_target(self) -> Target | None:
         if self.target is None or self.target in ("native", "object", "llvm"):
@@ -51,40 +50,38 @@ class COptions(NamedTuple):
         return target if target.real else None
 
 
-def find_clang(named: str | None) -> list[str]:
-    if named is not None:
-        command = [named] if os.path.exists(named) else shlex.split(named)
-        if not command or shutil.which(command[0]) is None:
-            raise KokanError(f"cannot find the C compiler '{named}'")
+def find_clang(named: str | None, platform: Platform | None = None) -> list[str]:
+    """A command that compiles for the platform, or else for this machine."""
+    command = _installed_clang() if named is None else _named_clang(named)
+    zig = zig_in(command)
+    clang = zig.clang() if zig else command
+    if platform:  # the headers must be those of the library that will be linked
+        return [*clang, *platform.toolchain().clang_flags(), *platform.flags]
+    return [*clang, *zig.platform_flags()] if zig else clang
+
+
+def _named_clang(named: str) -> list[str]:
+    words = command_words(named, "--clang")
+    if command := find_compiler(words):
         return command
+    if words and shutil.which(words[0]):
+        raise KokanError(f"--clang must name a clang, and '{named}' leads back to Kokan")
+    raise KokanError(f"cannot find the C compiler '{named}'")
+
+
+def _installed_clang() -> list[str]:
     for name in ("clang", *(f"clang-{version}" for version in _VERSIONS_READ)):
-        if shutil.which(name):
-            return [name]
-    if importlib.util.find_spec("ziglang"):
-        return [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline"]
+        if command := find_compiler([name]):
+            return command
+    if zig := wheels_zig():
+        return zig.cc()
     raise KokanError("importing C needs clang: install it, or pip install 'kokan[c]', or use --clang")
 
 
 def preprocessor_command(options: COptions) -> list[str]:
     require_supported_host("importing C")
     target = options.real_target()
-    front_end = _for_platform(options.clang, target.machine.platform) if target else find_clang(options.clang)
-    return [*front_end, *_FOR_PREPROCESSING]
-
-
-def _for_platform(named: str | None, platform: Platform) -> list[str]:
-    """The headers must be those of the library that will be linked."""
-    toolchain = platform.toolchain()
-    if toolchain.is_zig:
-        if named:
-            raise KokanError(f"--clang needs the headers of {platform.gcc}-gcc, which is not installed")
-        return toolchain.command
-    clang = find_clang(named)
-    headers = [word for folder in toolchain.header_folders() for word in ("-idirafter", folder)]
-    if "ziglang" in clang:  # which takes neither gcc's options for a machine nor -nostdlibinc
-        own = os.path.join(os.path.dirname(str(importlib.util.find_spec("ziglang").origin)), "lib", "include")  # type: ignore[union-attr]
-        return [*clang[:-1], "-target", toolchain.triple, "-nostdinc", "-isystem", own, *headers]
-    return [*clang, f"--target={toolchain.triple}", *platform.flags, "-nostdlibinc", *headers]
+    return [*find_clang(options.clang, target.machine.platform if target else None), *_FOR_PREPROCESSING]
 
 
 def compile_c(name: str, data: bytes, options: COptions) -> Source:
@@ -92,21 +89,19 @@ def compile_c(name: str, data: bytes, options: COptions) -> Source:
     command = [*preprocessor_command(options), *_FOR_IR, *options.flags]
     command += [f"-I{folder}" for folder in options.include_dirs]
     command += [f"-D{define}" for define in options.defines]
-    with tempfile.TemporaryDirectory() as folder:
-        path = os.path.join(".", name) if name.startswith("-") else name
-        utf8 = encode(decode(data))
-        if name == STDIN_NAME or utf8 != data or not os.path.isfile(path):  # clang reads no UTF-16
+    command += ["-x", options.language or ("cpp-output" if name.endswith(".i") else "c")]
+    path = os.path.join(".", name) if name.startswith("-") else name
+    utf8, stdin = encode(decode(data)), None
+    with temporary_folder() as folder:
+        if name == STDIN_NAME:
+            path, stdin = "-", os.path.join(folder, "input.c")  # so that no dependency names our copy
+            Path(stdin).write_bytes(utf8)
+        elif utf8 != data or not os.path.isfile(path):  # clang reads no UTF-16, and no pipe twice
             command += ["-iquote", os.path.dirname(name) or "."]
             path = os.path.join(folder, "input.c")
             quoted = name.replace("\\", "\\\\").replace('"', '\\"')
             Path(path).write_bytes(encode(f'#line 1 "{quoted}"\n') + utf8)
-        output, language = Path(folder, "output.ll"), "cpp-output" if path.endswith(".i") else "c"
-        try:
-            status = subprocess.run(
-                [*command, "-x", language, path, "-o", str(output)], check=False
-            ).returncode
-        except OSError as error:
-            raise KokanError(f"cannot run {command[0]}: {error.strerror}") from None
-        if status or not output.exists():
+        output = Path(folder, "output.ll")
+        if run_compiler([*command, path, "-o", str(output)], stdin=stdin).returncode or not output.exists():
             raise KokanError(f"the C compiler could not compile {name}")
         return Source(decode(output.read_bytes()), f"{name} (as LLVM IR)")

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import os
-import shlex
-import shutil
-import subprocess
-import tempfile
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 
+from kokan.support.compilers import command_words, find_compiler, run_compiler
 from kokan.support.errors import KokanError
 from kokan.support.host import NO_LIBRARIES, Libraries, require_supported_host
+from kokan.support.scratch import temporary_folder
 from kokan.support.toolchains import Platform
 
 DEFAULT_LEVEL = 2
@@ -80,24 +78,17 @@ def _optimised(text: str, level: int, rewrite: bool, platform: Platform | None =
 
 
 def find_linker() -> list[str] | None:
-    """The system's C compiler, which knows where the C library and its start-up code are.
-
-    `make CC=kokan-cc` puts ourselves in CC, and that one is passed over.
-    """
-    for candidate in (os.environ.get("CC", ""), "cc", "gcc", "clang"):
-        command = shlex.split(candidate)
-        paths = [os.path.realpath(shutil.which(word) or word) for word in command]
-        if command and shutil.which(command[0]) and not any("kokan-cc" in os.path.basename(p) for p in paths):
-            return command
-    return None
+    """The system's C compiler, which knows where the C library and its start-up code are."""
+    candidates = (command_words(os.environ.get("CC", ""), "CC"), ["cc"], ["gcc"], ["clang"])
+    return next(filter(None, map(find_compiler, candidates)), None)
 
 
 def require_linker() -> list[str]:
     command = find_linker()
     if command is None:
         raise KokanError(
-            "linking an executable needs a C compiler: install one as 'cc', or name it in CC; "
-            "--target object needs none"
+            "linking an executable needs a C compiler other than kokan-cc: install one as 'cc', "
+            "or name it in CC; --target object needs none"
         )
     return command
 
@@ -106,11 +97,11 @@ def link_executable(object_code: bytes, libraries: Libraries = NO_LIBRARIES) -> 
     command = require_linker()
     # So that the executable finds a library where the JIT would.
     run_paths = [f"-Wl,-rpath,{os.path.abspath(folder)}" for folder in libraries.folders]
-    with tempfile.TemporaryDirectory() as folder:
+    with temporary_folder() as folder:
         Path(folder, "program.o").write_bytes(object_code)
         program = Path(folder, "program")
         flags = [f"{program}.o", "-o", str(program), *libraries.linker_flags(), *run_paths, "-lm", "-pthread"]
-        linked = subprocess.run([*command, *flags], capture_output=True, check=False)
+        linked = run_compiler([*command, *flags], capture=True)
         if linked.returncode or not program.exists():
             raise KokanError(f"{command[0]} could not link:\n{linked.stderr.decode(errors='replace')}")
         return program.read_bytes()

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from kokan.support import limits
+from kokan.support.endings import if_killed
 from kokan.support.errors import KokanError, SourceError, UsageError
 
 STDIN_NAME = "<stdin>"
@@ -118,7 +119,8 @@ def write_output(path: str, content: str | bytes, *, executable: bool = False) -
     try:
         if path == "-":
             stream = sys.stdout if sys.stdout is not sys.stderr else sys.__stdout__  # see `divert_prints`
-            assert stream is not None
+            if stream is None:
+                raise KokanError("cannot write standard output: it is closed")
             stream.flush()
             stream.buffer.write(data)
             stream.buffer.flush()
@@ -140,12 +142,17 @@ def write_output(path: str, content: str | bytes, *, executable: bool = False) -
 def _replacement(path: str, executable: bool) -> Iterator[int]:
     temporary = os.path.join(os.path.dirname(path), f".kokan-{os.urandom(6).hex()}")
     flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-    descriptor = os.open(temporary, flags, 0o777 if executable else 0o666)
-    try:
-        yield descriptor
-        if not executable and os.path.exists(path):
-            os.chmod(temporary, stat.S_IMODE(os.stat(path).st_mode))
-        os.replace(temporary, path)
-    finally:
+
+    def remove() -> None:
         with suppress(FileNotFoundError):
             os.unlink(temporary)
+
+    with if_killed(remove):
+        descriptor = os.open(temporary, flags, 0o777 if executable else 0o666)
+        try:
+            yield descriptor
+            if not executable and os.path.exists(path):
+                os.chmod(temporary, stat.S_IMODE(os.stat(path).st_mode))
+            os.replace(temporary, path)
+        finally:
+            remove()

@@ -44,6 +44,22 @@ def progress(items: Sequence[_Item], activity: str, wanted: bool = True) -> Iter
             print("\033[K", end="", file=sys.stderr, flush=True)
 
 
+def fill_closed_streams() -> None:
+    """Otherwise the next file to be opened would take the place of a standard stream that is closed.
+
+    Input and output are opened the wrong way round, so that using them still fails. Messages just vanish.
+    """
+    for descriptor, access in enumerate((os.O_WRONLY, os.O_RDONLY, os.O_WRONLY)):
+        try:
+            os.fstat(descriptor)
+        except OSError:
+            os.set_inheritable(os.open(os.devnull, access), True)  # it gets the lowest free number
+    if sys.stdout is None:
+        sys.stdout = os.fdopen(1, "w", closefd=False)
+    if sys.stderr is None:
+        sys.stderr = os.fdopen(2, "w", errors="backslashreplace", closefd=False)
+
+
 def flush_standard_streams() -> None:
     """Before a fork, or an exit that skips Python's own clean-up. A stream may be closed or full."""
     for stream in filter(None, (sys.stdout, sys.stderr)):

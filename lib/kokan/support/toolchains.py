@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import importlib.util
+import os
 import re
 import shutil
-import subprocess
-import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from kokan.support.compilers import find_compiler, run_compiler
 from kokan.support.errors import KokanError
 from kokan.support.files import encode
 from kokan.support.host import NO_LIBRARIES, Libraries
+from kokan.support.scratch import temporary_folder
 from kokan.support.yaml_nodes import Node
+from kokan.support.zig import Zig, wheels_zig
 
 
 class Toolchain(NamedTuple):
@@ -23,28 +23,34 @@ class Toolchain(NamedTuple):
 
     triple: str
     command: list[str]
-    is_zig: bool
+    zig: Zig | None = None
 
-    def header_folders(self) -> list[str]:
+    def clang_flags(self) -> list[str]:
+        """What makes a clang compile for this machine and this C library."""
+        if self.zig:
+            return self.zig.platform_flags()
+        headers = [word for folder in self._header_folders() for word in ("-idirafter", folder)]
+        return [f"--target={self.triple}", "-nostdlibinc", *headers]
+
+    def _header_folders(self) -> list[str]:
         """gcc's for the C library, without those of gcc itself."""
-        asked = subprocess.run(
-            [*self.command, "-xc", "-E", "-v", "-"], input="", capture_output=True, text=True
-        )
-        listed = asked.stderr.partition("<...> search starts here:")[2].partition("End of search list")[0]
+        asked = run_compiler([*self.command, "-xc", "-E", "-v", "-"], capture=True, stdin=os.devnull)
+        said = os.fsdecode(asked.stderr)
+        listed = said.partition("<...> search starts here:")[2].partition("End of search list")[0]
         return [
             own for own in listed.split() if not re.search(r"/gcc(-cross)?/[^/]+/[^/]+/include[^/]*$", own)
         ]
 
     def link(self, code: str | bytes, libraries: Libraries = NO_LIBRARIES) -> bytes:
         """A static executable, from assembly or from an object."""
-        with tempfile.TemporaryDirectory() as folder:
+        with temporary_folder() as folder:
             source, program = (
                 Path(folder, "program.s" if isinstance(code, str) else "program.o"),
                 Path(folder, "program"),
             )
             source.write_bytes(encode(code) if isinstance(code, str) else code)
             flags = [str(source), "-static", "-o", str(program), *libraries.linker_flags(), "-lm", "-pthread"]
-            linked = subprocess.run([*self.command, *flags], capture_output=True, check=False)
+            linked = run_compiler([*self.command, *flags], capture=True)
             if linked.returncode:
                 raise KokanError(
                     f"could not link for {self.triple}:\n{linked.stderr.decode(errors='replace')}"
@@ -65,13 +71,11 @@ class Platform(NamedTuple):
     def toolchain(self, triple: str | None = None) -> Toolchain:
         """gcc's if it is there, unless the code was compiled against the headers of one of the two."""
         triple = triple if triple in (self.gcc, self.zig) else None
-        gcc, has_zig = f"{self.gcc}-gcc", importlib.util.find_spec("ziglang") is not None
-        if triple in (None, self.gcc) and shutil.which(gcc):
-            return Toolchain(self.gcc, [gcc, *self.flags], is_zig=False)
-        if triple in (None, self.zig) and has_zig:
-            return Toolchain(
-                self.zig, [sys.executable, "-m", "ziglang", "cc", "-target", self.zig], is_zig=True
-            )
+        gcc = f"{self.gcc}-gcc"
+        if triple in (None, self.gcc) and (command := find_compiler([gcc])):
+            return Toolchain(self.gcc, [*command, *self.flags])
+        if triple in (None, self.zig) and (zig := wheels_zig(self.zig)):
+            return Toolchain(self.zig, zig.cc(), zig)
         remedies = {self.gcc: f"install {gcc}", self.zig: "pip install 'kokan[c]'"}
         remedy = remedies.get(triple or "") or ", or ".join(remedies.values())
         raise KokanError(f"there is no C compiler for {triple or self.architecture}: {remedy}")

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import signal
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from multiprocessing.connection import Connection, Pipe
 from typing import NoReturn
 
+from kokan.support.children import die_with_parent, ending_new_children
 from kokan.support.terminal import flush_standard_streams
-
-_PR_SET_PDEATHSIG = 1
 
 
 class WorkerFailed(Exception):
@@ -29,15 +26,16 @@ def workers(count: int, work: Callable[[int, Connection], None]) -> Iterator[lis
     on_broken_pipe = signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     on_child = signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it were ignored, none could be waited for
     try:
-        for number in range(count):
-            ours, theirs = Pipe()
-            connections.append(ours)
-            child = os.fork()
-            if child == 0:
-                _become_worker(parent, connections, partial(work, number, theirs))
-            children.append(child)
-            theirs.close()
-        yield connections
+        with ending_new_children():
+            for number in range(count):
+                ours, theirs = Pipe()
+                connections.append(ours)
+                child = os.fork()
+                if child == 0:
+                    _become_worker(parent, connections, partial(work, number, theirs))
+                children.append(child)
+                theirs.close()
+            yield connections
     except (EOFError, OSError) as fault:
         raise WorkerFailed from fault
     finally:
@@ -49,11 +47,6 @@ def workers(count: int, work: Callable[[int, Connection], None]) -> Iterator[lis
             connection.close()
         signal.signal(signal.SIGPIPE, on_broken_pipe)
         signal.signal(signal.SIGCHLD, on_child)
-
-
-def die_with_parent() -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def _become_worker(parent: int, inherited: list[Connection], work: Callable[[], None]) -> NoReturn:

@@ -13,8 +13,8 @@ from multiprocessing.process import BaseProcess
 from time import monotonic
 from typing import Final, NamedTuple
 
+from kokan.support.children import die_with_parent
 from kokan.support.terminal import flush_standard_streams, progress, table
-from kokan.support.workers import die_with_parent
 from kokan.testing.grading import Grade, Verdict, mean_ratio
 
 _COLUMNS: Final = ("program", "verdict", "count", "baseline", "ratio", "reason")
