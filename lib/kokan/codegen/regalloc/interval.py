@@ -65,6 +65,7 @@ class IntervalPlan(Plan):
             if best := merits.best_replacement(variable):
                 for loser in (variable, *best.displaced):
                     self._unfix(loser, merits.lives[loser])
+                    merits.losses.pop(loser, None)
                 self._fix(variable, merits.lives[variable], best.register)
                 self._note(interval, variable, best)
 
@@ -121,6 +122,8 @@ class _Merits:
             for variable, life in plan.lives[first].items():
                 self.lives.setdefault(variable, []).append(life)
         self.held_back = set().union(*(plan.work_registers[first] for first in self.inside))
+        # Every short life weighs itself against the same long ones. A loss holds until its variable moves.
+        self.losses: dict[Value, float] = {}
 
     def candidates(self, widening: bool) -> list[Value]:
         """Those fixed nowhere or, when `widening`, in a part. The greatest saving comes first."""
@@ -134,13 +137,11 @@ class _Merits:
     def best_replacement(self, variable: Value) -> _Replacement | None:
         spans = [span for life in self.lives[variable] for span in life.spans]
         best: _Replacement | None = None
-        losses: dict[Value, float] = {}
         for register, merit in self._merits(variable, spans):
             to_beat = best.gain if best else 0
             displaced = self._rivals(variable, register, spans) if merit > to_beat else None
             if displaced is not None:
-                losses.update({rival: self._loss(rival) for rival in displaced if rival not in losses})
-                gain = merit - sum(losses[rival] for rival in displaced)
+                gain = merit - sum(self._loss(rival) for rival in displaced)
                 best = _Replacement(gain, register, displaced) if gain > to_beat else best
         return best
 
@@ -187,8 +188,9 @@ class _Merits:
 
     def _loss(self, variable: Value) -> float:
         """What is lost if it has no register anywhere in the interval."""
-        ports = (
-            port for life in self.lives[variable] for port in life.ports if port.neighbour not in self.inside
-        )
-        new_ports = sum(weight for neighbour, weight in ports if variable in self.fixed[neighbour])
-        return max(self._worth(variable, None) + new_ports, _LEAST_LOSS)
+        if variable not in self.losses:
+            ports = (port for life in self.lives[variable] for port in life.ports)
+            outward = (port for port in ports if port.neighbour not in self.inside)
+            new_ports = sum(weight for neighbour, weight in outward if variable in self.fixed[neighbour])
+            self.losses[variable] = max(self._worth(variable, None) + new_ports, _LEAST_LOSS)
+        return self.losses[variable]
