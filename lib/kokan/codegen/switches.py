@@ -5,6 +5,8 @@ The `switch` that is left for a table has an i64 operand and the cases 0, 1, 2 a
 
 from __future__ import annotations
 
+from bisect import bisect_left
+from itertools import accumulate
 from typing import Final, TypeAlias
 
 from kokan.analysis.values.known_bits import possible_ones
@@ -58,16 +60,18 @@ def _spread_phis(block: Block, switch: Instr, tests: list[Block]) -> None:
 
 
 def _clusters(cases: list[_Case]) -> list[_Cluster]:
-    """From each case on, the longest run that is dense enough."""
+    """From each case on, the longest run that is dense enough.
+
+    A case's `excess` is its value less the entries that the cases before it are allowed. A run fits in its
+    own allowance unless the excess grows, from its first case to its last, by that of a whole case.
+    """
+    excess = [value - _ENTRIES_FOR_A_CASE * number for number, (value, _) in enumerate(cases)]
+    least_from = list(accumulate(reversed(excess), min))[::-1]  # it never falls, so it can be searched
     clusters, start = [], 0
     while start < len(cases):
-        lowest, end = cases[start][0], start + 1
-        for last in range(start + _FEWEST_IN_A_TABLE - 1, len(cases)):
-            entries = cases[last][0] - lowest + 1
-            if entries > _ENTRIES_FOR_A_CASE * (len(cases) - start):
-                break
-            if entries <= _ENTRIES_FOR_A_CASE * (last - start + 1):
-                end = last + 1
+        end = bisect_left(least_from, excess[start] + _ENTRIES_FOR_A_CASE)
+        if end - start < _FEWEST_IN_A_TABLE:
+            end = start + 1
         clusters.append(cases[start:end])
         start = end
     return clusters
