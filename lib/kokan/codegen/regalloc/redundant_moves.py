@@ -66,7 +66,7 @@ def _without_memory(move: Move, numbers: _Numbers, code: MachineFunction) -> Mov
     """A load of what a register still holds becomes a move, and may leave its store dead."""
     target, source = move
     if isinstance(target, Register) and not isinstance(source, Register) and source not in code.recipes:
-        for place, number in numbers.items():
-            if number is numbers[source] and isinstance(place, Register) and place.kind is target.kind:
-                return Move(target, place)
+        for register in target.kind.registers:
+            if numbers.get(register) is numbers[source]:
+                return Move(target, register)
     return move
