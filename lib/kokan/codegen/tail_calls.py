@@ -7,9 +7,9 @@ from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.plan import Allocation, Move, Placed, Step
 from kokan.ir import ops
 from kokan.ir.functions import Function
-from kokan.ir.instructions import Block, Instr
+from kokan.ir.instructions import Instr
 from kokan.ir.values import Value
-from kokan.transforms.utils.cfg_edit import forget_predecessors
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 
 def tail_calls(code: MachineFunction, allocation: Allocation) -> set[Instr]:
@@ -64,16 +64,13 @@ def _leaves_nothing_to_do(code: MachineFunction, call: Instr) -> bool:
 
 def return_straight_after_calls(function: Function) -> None:
     """A call and a jump to a block that only returns can then become a tail call."""
+    operands = PhiOperands()
     for block in reversed(function.blocks):
         jump = block.terminator
         if jump.op is ops.JUMP and len(block.instrs) > 1 and block.instrs[-2].op is ops.CALL:
             exit = jump.blocks[0]
             if exit.instrs[0].op is ops.RET:
-                jump.become(
-                    ops.RET, [_as_seen_from(block, value, exit.phis) for value in exit.instrs[0].args]
-                )
-                forget_predecessors(exit, (block,))
-
-
-def _as_seen_from(block: Block, value: Value, phis: list[Instr]) -> Value:
-    return next((phi.incoming(block) for phi in phis if phi.dest is value), value)
+                passed: dict[Value, Value] = {phi.result: operands[phi][block] for phi in exit.phis}
+                jump.become(ops.RET, [passed.get(value, value) for value in exit.instrs[0].args])
+                operands.forget_edge(block, exit)
+    operands.write_back()

@@ -43,11 +43,10 @@ class Frequencies:
                 entered[loop], frequency = frequency, min(frequency * TRIPS, _MOST_FREQUENT)
             self.of_block[block] = frequency
             successors = cfg.successors[block]
-            staying = [target for target in successors if loop is None or target in loop]
             odds = {target: self.odds(block, target) if len(successors) > 1 else 1.0 for target in successors}
-            total = sum(odds[target] for target in staying)
+            total = sum(odds[target] for target in successors if loop is None or target in loop)
             for target in successors:
-                if target in staying or loop is None:
+                if loop is None or target in loop:
                     self.of_edge[block, target] = frequency * odds[target] / total
                 else:
                     left = loop

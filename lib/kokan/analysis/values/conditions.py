@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, Final
 
@@ -32,6 +33,7 @@ class Conditions(Scoped[Any, Any]):
     def __init__(self, definition: Mapping[Value, Instr]) -> None:
         super().__init__()
         self.definition = definition
+        self._cases: dict[Instr, dict[Block, int]] = {}
 
     @classmethod
     def on_entry(cls, block: Block, dominators: Dominators, definition: Mapping[Value, Instr]) -> Conditions:
@@ -45,13 +47,19 @@ class Conditions(Scoped[Any, Any]):
 
     def take_edge(self, source: Block, target: Block) -> None:
         terminator = source.terminator
-        if not terminator.args or terminator.blocks.count(target) != 1:
-            return
-        tested, way = terminator.args[0], terminator.blocks.index(target)
-        if terminator.op is ops.BRANCH:
-            self._assume(tested, way == 0)
-        elif way:
-            self.relate(ops.EQ, tested, const_from_bits(tested.type, terminator.cases[way - 1]))
+        if terminator.op is ops.BRANCH and terminator.blocks.count(target) == 1:
+            self._assume(terminator.args[0], target is terminator.blocks[0])
+        elif terminator.op is ops.SWITCH and target in (cases := self._only_cases(terminator)):
+            tested = terminator.args[0]
+            self.relate(ops.EQ, tested, const_from_bits(tested.type, cases[target]))
+
+    def _only_cases(self, switch: Instr) -> dict[Block, int]:
+        """The targets that just one case leads to, each with that case."""
+        if switch not in self._cases:
+            ways_to = Counter(switch.blocks)
+            cases = zip(switch.blocks[1:], switch.cases, strict=True)
+            self._cases[switch] = {target: case for target, case in cases if ways_to[target] == 1}
+        return self._cases[switch]
 
     def constant(self, value: Value) -> Value:
         """The constant that the value is known to equal, or else the value."""

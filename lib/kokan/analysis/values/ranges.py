@@ -171,17 +171,18 @@ class Ranges:
         return best
 
     def _arriving(self, phi: Instr, block: Block, sources: list[Block], depth: int) -> Range:
-        type = phi.result.type
-        values = self._at(phi.incoming(sources[0]), sources[0], block, depth)
+        type, incoming = phi.result.type, dict(zip(phi.blocks, phi.args, strict=True))
+        values = self._at(incoming[sources[0]], sources[0], block, depth)
         for source in sources[1:]:
             if width(values) < type.mask:
-                values = arithmetic.hull(values, self._at(phi.incoming(source), source, block, depth), type)
+                values = arithmetic.hull(values, self._at(incoming[source], source, block, depth), type)
         return values
 
     def _growth(self, phi: Instr, latches: list[Block]) -> Range | None:
         """The least and the most that a trip adds, if it only ever adds constants."""
         header, steps = self._home[phi.result], list[int]()
-        pending = [(phi.incoming(latch), 0) for latch in latches]
+        incoming = dict(zip(phi.blocks, phi.args, strict=True))
+        pending = [(incoming[latch], 0) for latch in latches]
         for _ in range(_DEEPEST * 2):
             if not pending:
                 return min(steps), max(steps)

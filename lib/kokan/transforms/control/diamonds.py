@@ -7,12 +7,13 @@ from typing import NamedTuple
 from kokan.ir import ops
 from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 
 class Diamond(NamedTuple):
     """`left` and `right` are the last blocks before the join, if the condition holds and if not.
 
-    Either may be `top` itself. `phi` is the only one that tells them apart.
+    Either may be `top` itself. `phi` is the only one that tells them apart, by `if_true` and `if_false`.
     """
 
     top: Block
@@ -20,15 +21,17 @@ class Diamond(NamedTuple):
     right: Block
     join: Block
     phi: Instr
+    if_true: Value
+    if_false: Value
 
-    def flatten(self, value: Value) -> None:
+    def flatten(self, value: Value, operands: PhiOperands) -> None:
         """The top goes straight to the join, with that value for the phi."""
-        for phi in self.join.phis:
-            set_incoming(phi, self.top, value if phi is self.phi else phi.incoming(self.left))
+        operands.add_edge(self.top, self.join, like=self.left)
+        operands[self.phi][self.top] = value
         self.top.terminator.become(ops.JUMP, [], blocks=(self.join,))
 
 
-def diamond_at(top: Block, most_instructions: int = 0) -> Diamond | None:
+def diamond_at(top: Block, operands: PhiOperands, most_instructions: int = 0) -> Diamond | None:
     """Each way may compute that many values."""
     if top.terminator.op is not ops.BRANCH:
         return None
@@ -37,13 +40,10 @@ def diamond_at(top: Block, most_instructions: int = 0) -> Diamond | None:
         is_short = len(arm.instrs) <= most_instructions + 1 and arm.terminator.op is ops.JUMP and not arm.phis
         ways.append((arm, arm.terminator.blocks[0]) if is_short else (top, arm))
     (left, join), (right, other) = ways
-    differing = [p for p in join.phis if p.incoming(left) is not p.incoming(right)] if join is other else []
-    return Diamond(top, left, right, join, differing[0]) if len(differing) == 1 else None
-
-
-def set_incoming(phi: Instr, source: Block, value: Value) -> None:
-    if source in phi.blocks:
-        phi.args[phi.blocks.index(source)] = value
-    else:
-        phi.args.append(value)
-        phi.blocks = [*phi.blocks, source]
+    if join is not other:
+        return None
+    differing = [phi for phi in join.phis if operands[phi][left] is not operands[phi][right]]
+    if len(differing) != 1:
+        return None
+    phi = differing[0]
+    return Diamond(top, left, right, join, phi, operands[phi][left], operands[phi][right])

@@ -16,19 +16,23 @@ from kokan.ir import ops
 from kokan.ir.functions import Form, Function
 from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Const, Value
-from kokan.transforms.control.diamonds import diamond_at, set_incoming
+from kokan.transforms.control.diamonds import diamond_at
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 
 @function_pass("merge-branches", Form.SSA)
 def merge_branches(function: Function, context: Context) -> Changed:
     cfg, def_use = context.get(Cfg), context.get(DefUse)
-    chains = _Chains(cfg, def_use.definition, def_use.use_counts)
+    operands = PhiOperands()
+    chains = _Chains(cfg, def_use.definition, def_use.use_counts, operands)
     switches = sum(chains.form_switch(block) for block in cfg.order)
+    operands.write_back()
     context.changed(Changed.CFG.when(switches))
     remove_unreachable_blocks(context.analyses)
-    selects = sum(_form_select(function, block) for block in function.blocks)
+    selects = sum(_form_select(function, block, operands) for block in function.blocks)
+    operands.write_back()
     context.changed(Changed.CFG.when(selects))
     remove_unreachable_blocks(context.analyses)
     context.count("switches", switches)
@@ -36,7 +40,7 @@ def merge_branches(function: Function, context: Context) -> Changed:
     return Changed.CFG.when(switches or selects)
 
 
-def _form_select(function: Function, block: Block) -> bool:
+def _form_select(function: Function, block: Block, operands: PhiOperands) -> bool:
     branch = block.terminator
     if branch.op is not ops.BRANCH:
         return False
@@ -44,9 +48,9 @@ def _form_select(function: Function, block: Block) -> bool:
         if_true, if_false = (arm.terminator.args[0] for arm in branch.blocks)
         branch.become(ops.RET, [_select(function, block, if_true, if_false, "result")])
         return True
-    if diamond := diamond_at(block):
-        _, left, right, _, phi = diamond
-        diamond.flatten(_select(function, block, phi.incoming(left), phi.incoming(right), phi.result.name))
+    if diamond := diamond_at(block, operands):
+        chosen = _select(function, block, diamond.if_true, diamond.if_false, diamond.phi.result.name)
+        diamond.flatten(chosen, operands)
     return diamond is not None
 
 
@@ -67,8 +71,10 @@ class _Test(NamedTuple):
 
 
 class _Chains:
-    def __init__(self, cfg: Cfg, definition: dict[Value, Instr], uses: Counter[Value]) -> None:
-        self.cfg, self.definition, self.uses = cfg, definition, uses
+    def __init__(
+        self, cfg: Cfg, definition: dict[Value, Instr], uses: Counter[Value], operands: PhiOperands
+    ) -> None:
+        self.cfg, self.definition, self.uses, self.operands = cfg, definition, uses, operands
         self.absorbed: set[Block] = set()
 
     def _test(self, block: Block) -> _Test | None:
@@ -93,19 +99,20 @@ class _Chains:
         source_of, last, links = dict.fromkeys(cases.values(), block), block, [block]
         while default not in source_of and (test := self._link(default, value)):
             new = {case: target for case, target in test.cases.items() if case not in cases}
-            if not all(_agree(t, source_of.get(t, default), default) for t in (*new.values(), test.default)):
+            reached = (*new.values(), test.default)
+            if not all(self._agree(target, source_of.get(target, default), default) for target in reached):
                 break
             last, default = default, test.default
             self.absorbed.add(last)
             links.append(last)
             cases |= new
-            source_of = dict.fromkeys(new.values(), last) | source_of
+            for target in new.values():
+                source_of.setdefault(target, last)
         if last is block:
             return False
         source_of.setdefault(default, last)
         for target, source in source_of.items():
-            for phi in target.phis:
-                set_incoming(phi, block, phi.incoming(source))
+            self.operands.add_edge(block, target, like=source)
         targets = [default, *cases.values()]
         taken = Counter[Block]()
         for source in links:
@@ -124,6 +131,5 @@ class _Chains:
         test = self._test(block) if is_bare else None
         return test if test and test.value is value and not any(i.dest is value for i in before) else None
 
-
-def _agree(target: Block, a: Block, b: Block) -> bool:
-    return all(phi.incoming(a) is phi.incoming(b) for phi in target.phis)
+    def _agree(self, target: Block, a: Block, b: Block) -> bool:
+        return self.operands.on_edge(a, target) == self.operands.on_edge(b, target)

@@ -20,9 +20,9 @@ from kokan.ir.instructions import Block, Instr
 from kokan.ir.ops import Kind
 from kokan.ir.types import Field
 from kokan.ir.values import Const, Value
-from kokan.transforms.control.diamonds import set_incoming
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 
 class _InRange(NamedTuple):
@@ -46,6 +46,7 @@ def merge_tests(function: Function, context: Context) -> Changed:
     for block in context.get(Cfg).order:
         while block not in merger.absorbed and merger.absorb_next(block):
             merged += 1
+    merger.operands.write_back()
     context.count("tests", merged)
     context.changed(Changed.CFG.when(merged))
     remove_unreachable_blocks(context.analyses)
@@ -57,6 +58,7 @@ class _Merger:
         self.context, self.predecessors = context, context.get(Cfg).predecessors
         self.definition, self.uses = context.get(DefUse).definition, context.get(DefUse).use_counts
         self.absorbed: set[Block] = set()
+        self.operands = PhiOperands()
         self.words: dict[Value, tuple[Value, Field]] = {}  # those loaded here, for more of their fields
 
     def absorb_next(self, first: Block) -> bool:
@@ -66,7 +68,7 @@ class _Merger:
             failure, last = branch.blocks[1 - way], second.terminator
             if last.op is not ops.BRANCH or last.blocks.count(failure) != 1 or not self._only_tests(second):
                 continue
-            if any(phi.incoming(first) is not phi.incoming(second) for phi in failure.phis):
+            if self.operands.on_edge(first, failure) != self.operands.on_edge(second, failure):
                 continue
             success, build = last.blocks[last.blocks[0] is failure], Builder(self.context.function)
             build.position, build.hint = branch.position, "both"
@@ -81,8 +83,7 @@ class _Merger:
                 )
                 branch.become(ops.BRANCH, [both], blocks=(success, failure))
                 branch.counts = (counts[0], max(0, counts[1] - counts[0])) if counts else ()
-                for phi in success.phis:
-                    set_incoming(phi, first, phi.incoming(second))
+                self.operands.add_edge(first, success, like=second)
                 self.absorbed.add(second)
                 return True
         return False

@@ -21,6 +21,7 @@ from kokan.ir.values import Const, Value, const
 from kokan.transforms.control.diamonds import Diamond, diamond_at
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 # What `a op b ? a : b` is.
 _EXTREME: Final = {
@@ -35,12 +36,13 @@ _OPPOSITE: Final = {ops.SMIN: ops.SMAX, ops.SMAX: ops.SMIN, ops.UMIN: ops.UMAX, 
 @function_pass("min-max", Form.SSA)
 def min_max(function: Function, context: Context) -> Changed:
     cfg, def_use, replaced = context.get(Cfg), context.get(DefUse), 0
+    operands = PhiOperands()
     for block in reversed(cfg.order):  # inner choices first
         branch = block.terminator
         test = def_use.definition.get(branch.args[0]) if branch.op is ops.BRANCH else None
         if test is None or test.op not in _EXTREME or not test.args[0].type.is_int:
             continue
-        diamond, build = diamond_at(block, most_instructions=1), Builder(function)
+        diamond, build = diamond_at(block, operands, most_instructions=1), Builder(function)
         if diamond is None or any(len(cfg.predecessors[arm]) > 1 for arm in _working_arms(diamond)):
             continue
         build.like(diamond.phi)
@@ -49,8 +51,9 @@ def min_max(function: Function, context: Context) -> Changed:
             if def_use.use_counts[test.result] == 1 and test in block.instrs:
                 block.instrs.remove(test)
             block.instrs[-1:-1] = build.instrs
-            diamond.flatten(value)
+            diamond.flatten(value, operands)
             replaced += 1
+    operands.write_back()
     context.count("branches", replaced)
     context.changed(Changed.CFG.when(replaced))
     remove_unreachable_blocks(context.analyses)
@@ -63,7 +66,7 @@ def _working_arms(diamond: Diamond) -> list[Block]:
 
 def _without_branch(diamond: Diamond, test: Instr, build: Builder) -> Value | None:
     steps = [arm.instrs[0] for arm in _working_arms(diamond)]
-    if_true, if_false = diamond.phi.incoming(diamond.left), diamond.phi.incoming(diamond.right)
+    if_true, if_false = diamond.if_true, diamond.if_false
     # Each reading is `a op b ? kept : other`.
     for op, kept, other in ((test.op, if_true, if_false), (ops.NEGATED[test.op], if_false, if_true)):
         a, b = test.args

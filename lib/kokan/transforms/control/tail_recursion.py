@@ -23,7 +23,8 @@ from kokan.ir.values import Value, Var, const
 from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.form.copyprop import propagate_copies
 from kokan.transforms.form.ssa import rename_into_ssa
-from kokan.transforms.utils.cfg_edit import forget_predecessors, remove_unreachable_blocks
+from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 _NEUTRAL: Final = {ops.ADD: 0, ops.MUL: 1, ops.AND: -1, ops.OR: 0, ops.XOR: 0}
 _MOST_JUMPS: Final = 8  # between the call and the return
@@ -37,7 +38,8 @@ class _TailCall(NamedTuple):
 
 @function_pass("tail-recursion", Form.SSA)
 def tail_recursion(function: Function, context: Context) -> Changed:
-    calls = [found for block in function.blocks if (found := _tail_call(function, block))]
+    operands = PhiOperands()
+    calls = [found for block in function.blocks if (found := _tail_call(function, block, operands))]
     if not calls or _needs_its_frames(function, context):
         return Changed.NOTHING
     op = next((call.last_step.op for call in calls if call.last_step), None)
@@ -53,7 +55,7 @@ def tail_recursion(function: Function, context: Context) -> Changed:
     return Changed.CFG
 
 
-def _tail_call(function: Function, block: Block) -> _TailCall | None:
+def _tail_call(function: Function, block: Block, operands: PhiOperands) -> _TailCall | None:
     """Computations that cannot trap may follow the call, if they do not need its result."""
     after: list[Instr] = []
     for call in reversed(block.instrs[:-1]):
@@ -66,17 +68,17 @@ def _tail_call(function: Function, block: Block) -> _TailCall | None:
         return None
     users = [instr for instr in after if call.dest in instr.args]
     if not users:
-        return _TailCall(block, call, None) if _returns(block, call.dest) else None
+        return _TailCall(block, call, None) if _returns(block, call.dest, operands) else None
     step = users[0]
     is_alone = len(users) == 1 == step.args.count(call.result) and not any(step.dest in i.args for i in after)
     return (
         _TailCall(block, call, step)
-        if is_alone and step.op in _NEUTRAL and _returns(block, step.dest)
+        if is_alone and step.op in _NEUTRAL and _returns(block, step.dest, operands)
         else None
     )
 
 
-def _returns(block: Block, value: Value | None) -> bool:
+def _returns(block: Block, value: Value | None, operands: PhiOperands) -> bool:
     """Whether the end of the block leads straight to a return, of that value if of any."""
     for _ in range(_MOST_JUMPS):
         last = block.terminator
@@ -85,7 +87,7 @@ def _returns(block: Block, value: Value | None) -> bool:
         source, block = block, last.blocks[0]
         if len(block.instrs) > 1:
             return False
-        value = next((phi.dest for phi in block.phis if phi.incoming(source) is value), value)
+        value = next((phi.dest for phi in block.phis if operands[phi][source] is value), value)
     return False
 
 
@@ -103,11 +105,11 @@ def _needs_its_frames(function: Function, context: Context) -> bool:
 
 def _make_loop(function: Function, calls: list[_TailCall], op: Op | None) -> list[Var]:
     """Assigns the parameters again, and returns the variables that SSA form must be repaired for."""
-    top, build = function.entry, Builder(function)
+    top, build, operands = function.entry, Builder(function), PhiOperands()
     total = function.new_var("total", function.signature.result) if op and function.signature.result else None
     for block, call, step in calls:
         for successor in block.successors():
-            forget_predecessors(successor, (block,))
+            operands.forget_edge(block, successor)
         build.instrs = block.instrs = [i for i in block.instrs[:-1] if i is not call and i is not step]
         build.like(call)
         if total and step:
@@ -116,6 +118,7 @@ def _make_loop(function: Function, calls: list[_TailCall], op: Op | None) -> lis
         arguments = [build.value(ops.COPY, arg.type, arg) for arg in call.args[1:]]
         build.instrs += [copy(p, a, call.position) for p, a in zip(function.params, arguments, strict=True)]
         build.jump(top)
+    operands.write_back()
     for block in function.blocks:
         ret = block.terminator
         if op and total and ret.op is ops.RET:

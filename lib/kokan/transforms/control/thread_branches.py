@@ -25,12 +25,13 @@ from kokan.transforms.declare import Context, function_pass
 from kokan.transforms.form.copyprop import propagate_copies
 from kokan.transforms.form.ssa import rename_into_ssa
 from kokan.transforms.utils.cfg_edit import (
-    jump_instead,
+    fold_constant_branches,
     place_blocks,
     remove_unreachable_blocks,
     taken_target,
 )
 from kokan.transforms.utils.duplication import can_duplicate, duplicate_for
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 
 class _Thread(NamedTuple):
@@ -55,7 +56,7 @@ def thread_branches(function: Function, context: Context, *, limit: int = 12, ro
 def _one_round(function: Function, context: Context, limit: int) -> tuple[int, int]:
     cfg, loops = context.get(Cfg), context.get(Loops)
     conditions = Conditions(context.get(DefUse).definition)
-    threads, decided = [], 0
+    operands, threads, decided = PhiOperands(), [], 0
     for block in context.get(Dominators).walk(conditions):
         if len(cfg.predecessors[block]) == 1:
             conditions.take_edge(cfg.predecessors[block][0], block)
@@ -66,7 +67,7 @@ def _one_round(function: Function, context: Context, limit: int) -> tuple[int, i
             # A copy of a loop's header would be a second way into the loop.
             worth_trying = len(cfg.predecessors[join]) > 1 and len(cfg.successors[join]) > 1
             possible = worth_trying and not loops.headed_by(join) and can_duplicate(join, limit)
-            if possible and (target := _target_from(block, join, conditions)):
+            if possible and (target := _target_from(block, join, conditions, operands)):
                 threads.append(_Thread(block, join, target))
     context.count("decided", decided)
     context.count("threaded", len(threads))
@@ -103,11 +104,13 @@ def _apply_known_outcomes(block: Block, conditions: Conditions, context: Context
     return changes
 
 
-def _target_from(source: Block, block: Block, conditions: Conditions) -> Block | None:
+def _target_from(source: Block, block: Block, conditions: Conditions, operands: PhiOperands) -> Block | None:
     """Where the block is sure to go when it is entered from `source`."""
     mark = conditions.mark()
     conditions.take_edge(source, block)
-    values: dict[Value, Value] = {phi.result: conditions.constant(phi.incoming(source)) for phi in block.phis}
+    values: dict[Value, Value] = {
+        phi.result: conditions.constant(operands[phi][source]) for phi in block.phis
+    }
     for instr in block.instrs:
         args = [values.get(arg) or conditions.constant(arg) for arg in instr.args]
         if instr.op.computes and (known := _evaluate(instr, args, conditions)):
@@ -126,17 +129,15 @@ def _evaluate(instr: Instr, args: list[Value], conditions: Conditions) -> Const 
 
 def _thread(function: Function, context: Context, threads: list[_Thread]) -> None:
     copies: dict[Block, list[Block]] = {}
-    duplicated = []
+    operands, duplicated = PhiOperands(), []
     for source, block, target in threads:
         context.remark(block.terminator, f"skipped on the way from {source}")
-        twin, variables = duplicate_for(function, source, block, block.name, going_to=target)
+        twin, variables = duplicate_for(function, operands, source, block, block.name, going_to=target)
         copies.setdefault(source, []).append(twin)
         duplicated += variables
+    operands.write_back()
     place_blocks(function, after=copies)
-    for block in function.blocks:
-        terminator = block.terminator
-        if terminator.blocks and terminator.args and isinstance(terminator.args[0], Const):
-            jump_instead(block, taken_target(terminator, terminator.args[0]))
+    fold_constant_branches(function.blocks)
     context.changed(Changed.CFG)
     remove_unreachable_blocks(context.analyses)
     rename_into_ssa(context.analyses, duplicated)

@@ -95,7 +95,10 @@ class _MethodThree:
         self.class_of = {v: _Class(v, 1 << number) for v, number in self.number.items()}
         self.live_in, self.live_out = liveness.live_in, liveness.live_out
         self.copies: list[Instr] = []
+        self.phi_reads = Counter[tuple[Block, Value]]()  # how many phis take a variable from a block
         for block in self.function.blocks:
+            for phi in block.phis:
+                self.phi_reads.update(zip(phi.blocks, phi.args, strict=True))
             self._find_interference(block)
 
     def eliminate_interference(self, phi: Instr, block: Block) -> None:
@@ -207,14 +210,15 @@ class _MethodThree:
         tested = bit_set(self.number[arg] for arg in block.terminator.args if arg in self.number)
         fresh = phi.args[index] = self._fresh(operand, phi.result.name, live | tested)
         self.live_out[block] = live | 1 << self.number[fresh]
+        self.phi_reads[block, operand] -= 1
+        self.phi_reads[block, fresh] += 1
         self.copies.append(copy(fresh, operand, phi.position))
         block.insert_before_terminator(self.copies[-1])
 
     def _needs_on_leaving(self, block: Block, variable: Value) -> int:
         """How many phis and successors want the variable at the end of the block."""
-        needs = 0
+        needs = self.phi_reads[block, variable]
         for successor in block.successors():
-            needs += sum(phi.incoming(block) is variable for phi in successor.phis)
             if all(phi.dest is not variable for phi in successor.phis):
                 needs += self.live_in[successor] >> self.number[variable] & 1
         return needs

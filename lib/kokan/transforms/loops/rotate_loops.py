@@ -16,6 +16,7 @@ from kokan.transforms.form.copyprop import propagate_copies
 from kokan.transforms.form.ssa import rename_into_ssa
 from kokan.transforms.utils.cfg_edit import insert_preheaders, place_blocks
 from kokan.transforms.utils.duplication import can_duplicate, duplicate_for
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 
 @function_pass("rotate-loops", Form.SSA)
@@ -26,12 +27,13 @@ def rotate_loops(function: Function, context: Context, *, limit: int = 24) -> Ch
     insert_preheaders(context.analyses)
     loops = [loop for loop in context.get(Loops).outer_first if _is_while_loop(loop, limit)]
     guards: dict[Block, list[Block]] = {}
-    duplicated = []
+    operands, duplicated = PhiOperands(), []
     for loop, preheader in [(loop, loop.outside_predecessors[0]) for loop in loops]:
         context.remark(loop.header.terminator, "moved to the end of its loop")
-        guard, variables = duplicate_for(function, preheader, loop.header, f"{loop.header}.guard")
+        guard, variables = duplicate_for(function, operands, preheader, loop.header, f"{loop.header}.guard")
         guards[loop.header] = [guard]
         duplicated += variables
+    operands.write_back()
     place_blocks(function, before=guards)
     _move_tests_down(function, loops)
     context.changed(Changed.CFG)

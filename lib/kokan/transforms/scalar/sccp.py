@@ -15,8 +15,9 @@ from kokan.ir.instructions import Block, Instr
 from kokan.ir.semantics import fold
 from kokan.ir.values import Const, Value, Var
 from kokan.transforms.declare import Context, function_pass
-from kokan.transforms.utils.cfg_edit import jump_instead, remove_unreachable_blocks, taken_target
+from kokan.transforms.utils.cfg_edit import fold_constant_branches, remove_unreachable_blocks, taken_target
 from kokan.transforms.utils.edit import Replacements
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 
 @function_pass("sccp", Form.SSA)
@@ -28,16 +29,12 @@ def sccp(function: Function, context: Context) -> Changed:
         if (instr := context.get(DefUse).definition[variable]).op is not ops.COPY:
             context.remark(instr, f"removed: it is always {value}")
     constants.apply(function)
-    decided = 0
-    for block in solver.reached:
-        terminator = block.terminator
-        if terminator.blocks and terminator.args and isinstance(terminator.args[0], Const):
-            context.remark(terminator, "removed: it always goes the same way")
-            jump_instead(block, taken_target(terminator, terminator.args[0]))
-            decided += 1
+    decided = fold_constant_branches(solver.reached)
+    for block in decided:
+        context.remark(block.terminator, "removed: it always goes the same way")
     changed = context.changed(Changed.CFG if decided else Changed.INSTRUCTIONS.when(constants))
     context.count("constants", len(constants))
-    context.count("branches", decided)
+    context.count("branches", len(decided))
     context.count("blocks", remove_unreachable_blocks(context.analyses))
     return changed
 
@@ -50,23 +47,41 @@ class _Solver:
         self.lattice: dict[Value, Value] = {param: param for param in function.params}
         self.reached: dict[Block, None] = {}
         self.executable: set[Edge] = set()
-        self.block_of: dict[Instr, Block] = {}  # for the instructions of reached blocks
-        self.flow_work = [function.entry]
+        self.block_of: dict[Instr, Block] = {}  # for the instructions of reached blocks, but not their phis
+        # A phi meets one operand at a time, since it may have thousands.
+        self.operands = PhiOperands()
+        self.feeds: dict[Value, list[Var]] = {}  # the phis that take each value on an executable edge
+        self.flow_work: list[Edge] = []
         self.ssa_work: list[Value] = []
+        self._reach(function.entry)
 
     def solve(self) -> None:
         while self.flow_work or self.ssa_work:
             while self.ssa_work:
-                for user in self.users.get(self.ssa_work.pop(), ()):
-                    if user in self.block_of:
-                        self._visit(user, self.block_of[user])
+                self._revisit_users(self.ssa_work.pop())
             if self.flow_work:
-                block = self.flow_work.pop()
-                instrs = block.phis if block in self.reached else block.phis + block.instrs
-                self.reached[block] = None
-                for instr in instrs:
-                    self.block_of[instr] = block
-                    self._visit(instr, block)
+                self._follow(*self.flow_work.pop())
+
+    def _revisit_users(self, value: Value) -> None:
+        for merged in self.feeds.get(value, ()):
+            self._meet(merged, self.lattice[value])
+        for user in self.users.get(value, ()):
+            if user in self.block_of:
+                self._visit(user, self.block_of[user])
+
+    def _follow(self, source: Block, target: Block) -> None:
+        for phi in target.phis:
+            operand = self.operands[phi][source]
+            self.feeds.setdefault(operand, []).append(phi.result)
+            self._meet(phi.result, self._known(operand))
+        if target not in self.reached:
+            self._reach(target)
+
+    def _reach(self, block: Block) -> None:
+        self.reached[block] = None
+        for instr in block.instrs:
+            self.block_of[instr] = block
+            self._visit(instr, block)
 
     def _known(self, value: Value) -> Value | None:
         return self.lattice.get(value) if isinstance(value, Var) else value
@@ -76,12 +91,12 @@ class _Solver:
         if dest is None:
             if instr.op.terminates:
                 self._visit_terminator(instr, block)
-            return
+        elif self.lattice.get(dest) is not dest:
+            self._meet(dest, self._evaluate(instr))
+
+    def _meet(self, dest: Var, new: Value | None) -> None:
         old = self.lattice.get(dest)
-        if old is dest:
-            return
-        new = self._evaluate(instr, block)
-        if new is not None and new is not old:
+        if new is not None and new is not old and old is not dest:
             self.lattice[dest] = dest if old is not None or isinstance(new, Var) else new
             self.ssa_work.append(dest)
 
@@ -94,15 +109,10 @@ class _Solver:
         for target in targets:
             if (block, target) not in self.executable:
                 self.executable.add((block, target))
-                self.flow_work.append(target)
+                self.flow_work.append((block, target))
 
-    def _evaluate(self, instr: Instr, block: Block) -> Value | None:
+    def _evaluate(self, instr: Instr) -> Value | None:
         """A constant or an address, some variable if the result varies, or None if it is too early."""
-        if instr.op is ops.PHI:
-            edges = zip(instr.args, instr.blocks, strict=True)
-            values = {self._known(arg) for arg, edge in edges if (edge, block) in self.executable}
-            values.discard(None)
-            return instr.dest if len(values) > 1 else next(iter(values), None)
         if instr.op is ops.COPY:
             return self._known(instr.args[0])
         if not instr.op.computes:

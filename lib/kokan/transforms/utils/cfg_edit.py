@@ -11,6 +11,7 @@ from kokan.ir import ops
 from kokan.ir.functions import Form, Function
 from kokan.ir.instructions import Block, Instr, jump
 from kokan.ir.values import Const, Var, const
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 
 def redirect(source: Block, old: Block, new: Block) -> None:
@@ -44,6 +45,22 @@ def jump_instead(block: Block, target: Block) -> None:
         if successor is not target:
             forget_predecessors(successor, (block,))
     block.terminator.become(ops.JUMP, [], blocks=(target,))
+
+
+def fold_constant_branches(blocks: Iterable[Block]) -> list[Block]:
+    """Each branch or switch on a constant becomes a jump. Returns the blocks that had one."""
+    operands, folded = PhiOperands(), []
+    for block in blocks:
+        terminator = block.terminator
+        if terminator.blocks and terminator.args and isinstance(terminator.args[0], Const):
+            target = taken_target(terminator, terminator.args[0])
+            for successor in block.successors():
+                if successor is not target:
+                    operands.forget_edge(block, successor)
+            terminator.become(ops.JUMP, [], blocks=(target,))
+            folded.append(block)
+    operands.write_back()
+    return folded
 
 
 def place_blocks(
@@ -102,7 +119,8 @@ def gather_edges(function: Function, target: Block, sources: Sequence[Block], hi
     funnel.instrs.append(jump(target, sources[0].terminator.position))
     for source in sources:
         redirect(source, target, funnel)
-    values = [[phi.incoming(source) for source in sources] for phi in target.phis]
+    operands = PhiOperands()
+    values = [[operands[phi][source] for source in sources] for phi in target.phis]
     forget_predecessors(target, set(sources))
     for phi, incoming in zip(target.phis, values, strict=True):
         merged = incoming[0]

@@ -7,7 +7,8 @@ from kokan.analysis.memory.library import allocates
 from kokan.ir.functions import Function
 from kokan.ir.instructions import Block, copy, jump
 from kokan.ir.values import Var
-from kokan.transforms.utils.cfg_edit import forget_predecessors, redirect
+from kokan.transforms.utils.cfg_edit import redirect
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 
 def can_duplicate(block: Block, limit: int) -> bool:
@@ -19,23 +20,26 @@ def can_duplicate(block: Block, limit: int) -> bool:
 
 
 def duplicate_for(
-    function: Function, source: Block, block: Block, hint: str, going_to: Block | None = None
+    function: Function,
+    operands: PhiOperands,
+    source: Block,
+    block: Block,
+    hint: str,
+    going_to: Block | None = None,
 ) -> tuple[Block, list[Var]]:
     """The copy, not yet placed, and the variables that now need `rename_into_ssa`.
 
     The edge from `source` must not be a back edge, where the phis could read each other.
     """
     twin = function.new_block(hint)
-    twin.instrs = [copy(phi.result, phi.incoming(source), phi.position) for phi in block.phis]
+    twin.instrs = [copy(phi.result, operands[phi][source], phi.position) for phi in block.phis]
     twin.instrs += [instr.clone(instr.dest) for instr in block.instrs]
     if going_to is not None:
         twin.instrs[-1] = jump(going_to, block.terminator.position)
     for successor in twin.successors():
-        for phi in successor.phis:
-            phi.args.append(phi.incoming(block))
-            phi.blocks = [*phi.blocks, twin]
+        operands.add_edge(twin, successor, like=block)
     redirect(source, block, twin)
-    forget_predecessors(block, (source,))
+    operands.forget_edge(source, block)
     return twin, [instr.dest for instr in twin.instrs if instr.dest is not None]
 
 

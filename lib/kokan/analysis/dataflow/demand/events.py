@@ -14,7 +14,7 @@ from kokan.analysis.memory.aliases import Aliases
 from kokan.analysis.memory.clobbers import Clobbers
 from kokan.analysis.values.expressions import Key, key_of, stored_value
 from kokan.ir import ops
-from kokan.ir.instructions import Instr
+from kokan.ir.instructions import Block, Instr
 from kokan.ir.values import Value, Var
 from kokan.support.bits import members
 
@@ -65,12 +65,16 @@ class Events:
     def reads(self) -> dict[Hashable, Marks]:
         """As they are when first asked for. Only liveness needs them."""
         reads: dict[Hashable, Marks] = defaultdict(Marks)
+        read_by_phis: dict[Block, list[Value]] = defaultdict(list)
+        for phi in (phi for block in self.cfg.order for phi in block.phis):
+            for source, arg in zip(phi.blocks, phi.args, strict=True):
+                read_by_phis[source].append(arg)
         for block in self.cfg.order:
             for index, instr in enumerate(block.instrs):
                 for arg in instr.args:
                     reads[arg].append(self.places.before(block, index))
-            for phi in (phi for successor in self.cfg.successors[block] for phi in successor.phis):
-                reads[phi.incoming(block)].append(self.places.bottom[block] - STEP)
+            for arg in read_by_phis[block]:
+                reads[arg].append(self.places.bottom[block] - STEP)
         return reads
 
     def change_operands(self, instr: Instr, place: int, args: list[Value]) -> None:

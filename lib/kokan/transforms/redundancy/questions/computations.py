@@ -21,6 +21,7 @@ from kokan.ir.values import Value, Var
 from kokan.transforms.declare import Context
 from kokan.transforms.redundancy.questions.kinship import Kinship
 from kokan.transforms.utils.edit import Replacements
+from kokan.transforms.utils.phi_operands import PhiOperands
 
 END: Final = 1 << 60  # the place after everything in a block
 
@@ -37,6 +38,7 @@ class Computations:
         self.context, self.cfg, self.aliases = context, context.get(Cfg), context.get(Aliases)
         self.definition, self.home = context.get(DefUse).definition, context.get(DefUse).home
         self.replacements = Replacements()
+        self._operands = PhiOperands()
         self._loops = context.get(Loops).innermost
         self._kinship = Kinship(context.analyses)
         self.place: dict[Instr, int] = {}
@@ -169,7 +171,7 @@ class Computations:
         renamed = question.clone(question.dest)
         for index, arg in enumerate(question.args):
             if home.get(arg) is block:
-                renamed.args[index] = resolve(self.definition[arg].incoming(source))
+                renamed.args[index] = resolve(self._operands[self.definition[arg]][source])
         return renamed
 
     def new_phi(self, like: Instr, block: Block) -> Instr:
