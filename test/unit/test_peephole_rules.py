@@ -1,168 +1,204 @@
-"""Every rewrite rule, on every input of 8 bits and of 1; rules with casts have 16-bit values too."""
+"""Proves each peephole rule, for all values, at every combination of types at which the matcher applies it.
+
+Nothing here says which types those are. The pattern is written out as instructions in every way that the
+IR's typing rules allow, and the matcher is asked about each. Its own builder then writes the condition and
+the replacement, with unknowns for the constants. Of `ones(a)` it is assumed only that `a` has no other bits.
+"""
 
 from itertools import product
+from typing import NamedTuple
 
 import pytest
+import z3
 
-from kokan.execution.engines import Invocation, run_module
+from formulas import is_set, shapes_of
 from kokan.ir import ops
-from kokan.ir.builder import Builder
-from kokan.ir.functions import Function
-from kokan.ir.instructions import Style
-from kokan.ir.module import Module
-from kokan.ir.signatures import Signature
+from kokan.ir.instructions import Instr
 from kokan.ir.terms import OPERATIONS
-from kokan.ir.types import I1, I8, I16, I32
-from kokan.ir.values import const
-from kokan.transforms.scalar.peephole.matching import (
-    CONDITIONS,
-    CONSTANTS,
-    TermBuilder,
-    TypeClash,
-    is_literal,
-    literal,
-    parse_rule,
-)
+from kokan.ir.types import I1, TYPES, Type
+from kokan.ir.typing_rules import type_fault
+from kokan.ir.values import TRUE, Var, const
+from kokan.transforms.scalar.peephole import matching
 from kokan.transforms.scalar.peephole.rules import RULES
+from proofs import Run, example_of, is_refuted_by_algebra
 
-DIVISIONS = (ops.SDIV, ops.UDIV, ops.SREM, ops.UREM)
-APPLIED, WRONG = 1, 2
-SHARDS = 8
-
-
-def subterms(term):
-    return [term, *(inner for arg in (term and term.args) or () for inner in subterms(arg))] if term else []
+# The rules that are out of the solver's reach at 64 bits, with the widest that they are proved at.
+PROVED_ONLY_UP_TO = {
+    "udiv(a, k) -> lshr(a, cttz(k)) if eq(ctpop(k), 1)": 32,
+}
 
 
-def typings(term, type, widths):
-    """Each way to give the term this type, as a tree of (head, type, operands)."""
+class Typed(NamedTuple):
+    """A term with a type at each node."""
+
+    head: str
+    type: Type
+    operands: tuple = ()
+
+    def names(self):
+        if self.operands:
+            return {name for operand in self.operands for name in operand.names()}
+        return set() if matching.is_literal(self.head) else {self}
+
+
+def typings(term, type):
     if term.args is None:
-        return [(term.head, type, [])] if term.head not in CONDITIONS or type is I1 else []
-    op = OPERATIONS[term.head]
-    if op.kind is ops.Kind.CAST:
-        choices = [[t] for t in widths if t is not type and (t.bits > type.bits) == (op is ops.TRUNC)]
-    elif op.compares:
-        choices = [[t, t] for t in widths if type is I1]
-    else:
-        choices = [[I1, type, type] if op is ops.SELECT else [type] * len(term.args)]
+        return [Typed(term.head, type)]
     return [
-        (op, type, list(operands))
-        for types in choices
-        for operands in product(*(typings(a, t, widths) for a, t in zip(term.args, types, strict=True)))
+        Typed(term.head, type, operands)
+        for result, types in shapes_of(OPERATIONS[term.head])
+        if result is type
+        for operands in product(*map(typings, term.args, types))
     ]
 
 
-def variables(tree):
-    head, type, operands = tree
-    own = [("it", type)] if head is ops.TRUNC else [] if operands or is_literal(head) else [(head, type)]
-    return own + [pair for operand in operands for pair in variables(operand)]
+def constant_spelled(name, type):
+    extremes = {"MIN": ~(type.mask >> 1), "MAX": type.mask >> 1}
+    return const(type, extremes[name] if name in extremes else int(name))
 
 
-def instances(rule):
-    has_cast = any(t.args and OPERATIONS[t.head].kind is ops.Kind.CAST for t in subterms(rule.pattern))
-    widths = (I1, I8, I16) if has_cast else (I1, I8)
-    for tree in (tree for type in widths for tree in typings(rule.pattern, type, widths)):
-        types = dict(reversed(variables(tree)))
-        if all(name == "it" or types[name] is type for name, type in variables(tree)):
-            yield tree, types
+class Instance:
+    """One rule at one choice of types. Raises TypeClash if the matcher does not apply it there."""
+
+    def __init__(self, rule, tree):
+        self.variables = {name: Var(name, type) for name, type, _ in tree.names()}
+        if len(self.variables) < len(tree.names()):
+            raise matching.TypeClash  # a name stands for one value, and so has one type
+        self.masks = {}
+        self.before = []
+        self.old = self._write(tree)
+        bindings = self._match(rule.pattern)
+        self.guard, self.condition = (
+            self._build(rule.condition, I1, bindings) if rule.condition else ([], TRUE)
+        )
+        self.after, self.new = self._build(rule.replacement, tree.type, bindings)
+
+    def __str__(self):
+        types = [f"{name}: {variable.type}" for name, variable in sorted(self.variables.items())]
+        return f"({', '.join(types)}) -> {self.old.type}"
+
+    def _write(self, tree):
+        if not tree.operands:
+            return self.variables.get(tree.head) or constant_spelled(tree.head, tree.type)
+        args = [self._write(operand) for operand in tree.operands]
+        self.before.append(Instr(OPERATIONS[tree.head], Var("", tree.type), args))
+        return self.before[-1].result
+
+    def _match(self, pattern):
+        """The matcher is shown a zero for each constant, and the bindings get the unknown back."""
+        unknowns = {name: variable for name, variable in self.variables.items() if name in matching.CONSTANTS}
+        zeros = {variable: const(variable.type, 0) for variable in unknowns.values()}
+        shown = [Instr(i.op, i.result, [zeros.get(arg, arg) for arg in i.args]) for i in self.before]
+        match = matching.Matcher({instr.result: instr for instr in shown}).match(pattern, shown[-1])
+        if match is None:
+            raise matching.TypeClash
+        return match.bindings | unknowns
+
+    def _build(self, term, type, bindings):
+        instrs = []
+
+        def emit(op, type, args):
+            instrs.append(Instr(op, Var("", type), args))
+            return instrs[-1].result
+
+        def mask_of(value):
+            return self.masks.setdefault(value, Var(f"ones{len(self.masks)}", value.type))
+
+        return instrs, matching.TermBuilder(bindings, emit, mask_of).build(term, type)
+
+    @property
+    def width(self):
+        return max(value.type.bits for instr in self.before for value in (instr.result, *instr.args))
+
+    @property
+    def multiplies(self):
+        return any(instr.op is ops.MUL for instr in self.before + self.after)
+
+    def type_fault(self):
+        for instr in self.guard + self.after:
+            if fault := type_fault(instr.op, instr.result.type, None, *(arg.type for arg in instr.args)):
+                return fault
+        return None if self.new.type is self.old.type else f"the replacement is {self.new.type}"
+
+    def applies(self, run):
+        """A condition that traps is not folded, and so does not hold."""
+        traps = z3.Or(run.compute(self.before), run.compute(self.guard))
+        within_masks = [run.formula(value) & ~run.formula(mask) == 0 for value, mask in self.masks.items()]
+        return z3.And(z3.Not(traps), is_set(run.formula(self.condition)), *within_masks)
+
+    def goes_wrong(self, run):
+        applies = self.applies(run)
+        traps = run.compute(self.after)
+        return z3.And(applies, z3.Or(traps, run.formula(self.old) != run.formula(self.new)))
 
 
-class Trial:
-    """A function that loops over all the inputs of one instance, and returns APPLIED and WRONG."""
-
-    def __init__(self, name, rule, tree, types):
-        self.function = function = Function(name, Signature(I8, ()))
-        self.build = build = Builder(function)
-        build.enter(function.new_block("entry"))
-        verdict = build.assign(function.new_var("verdict", I8), ops.COPY, const(I8, 0))
-        self.values = {name: function.new_var(name, type) for name, type in types.items()}
-        self.loops, self.inputs = [], 1
-        inputs = [name for name in types if name != "it"]
-        in_condition = subterms(rule.condition)
-        masked = {t.args[0].head for t in in_condition if t.head == "ones"}
-        masks = {self.values[n]: self.loop(function.new_var("mask", types[n])) for n in sorted(masked)}
-        early = [n for n in inputs if n in CONSTANTS and any(t.head == n for t in in_condition)]
-        for name in early:
-            self.loop(self.values[name])
-        terms = TermBuilder(self.values, self.emit, lambda v: masks.get(v) or const(v.type, -1))
-        if rule.condition:
-            self.require(terms.build(rule.condition, I1))
-        for name in sorted(set(inputs) - set(early), key=lambda name: (name not in masked, name)):
-            value = self.loop(self.values[name])
-            if name in masked:
-                self.require(build.binary(ops.EQ, build.binary(ops.AND, value, masks[value]), value))
-        differs = build.binary(ops.NE, self.evaluate(tree), terms.build(rule.replacement, tree[1]))
-        found = self.emit(ops.SELECT, I8, [differs, const(I8, APPLIED | WRONG), const(I8, APPLIED)])
-        build.assign(verdict, ops.OR, verdict, found)
-        for counter, size, head, step in reversed(self.loops):
-            build.jump(step)
-            build.enter(step)
-            build.assign(counter, ops.ADD, counter, const(I32, 1))
-            build.branch(build.binary(ops.ULT, counter, size), head, done := function.new_block("done"))
-            build.enter(done)
-        build.do(ops.RET, verdict)
-
-    def emit(self, op, type, args):
-        return self.build.value(op, type, *args)
-
-    def loop(self, variable):
-        function, build = self.function, self.build
-        counter = build.assign(function.new_var("n", I32), ops.COPY, const(I32, 0))
-        head, step = function.new_block("head"), function.new_block("step")
-        self.loops.append((counter, variable.type.mask + 1, head, step))
-        self.inputs <<= variable.type.bits
-        build.jump(head)
-        build.enter(head)
-        return build.assign(variable, ops.TRUNC, counter)
-
-    def require(self, condition):
-        self.build.branch(condition, onward := self.function.new_block("onward"), self.loops[-1][3])
-        self.build.enter(onward)
-
-    def evaluate(self, tree):
-        head, type, operands = tree
-        if not operands:
-            return self.values.get(head) or literal(head, type)
-        args = [self.evaluate(operand) for operand in operands]
-        if head in DIVISIONS:  # only the replacement is left able to trap, which fails the test
-            self.require(self.build.binary(ops.NE, args[1], 0))
-        return self.emit(head, type, args)
-
-
-def verdicts(texts):
-    found, batches = dict.fromkeys(texts, 0), {0: [], 3: []}
-    for text in texts:
-        rule = parse_rule(text)
-        for tree, types in instances(rule):
+def instances_of(text):
+    """The narrowest first."""
+    rule, found = matching.parse_rule(text), []
+    for pattern in dict.fromkeys(matching.orders(rule.pattern)):
+        for tree in (tree for type in TYPES.values() for tree in typings(pattern, type)):
             try:
-                trial = Trial(f"trial{sum(map(len, batches.values()))}", rule, tree, types)
-            except TypeClash:
+                found.append(Instance(rule._replace(pattern=pattern), tree))
+            except matching.TypeClash:
                 continue
-            batches[3 if trial.inputs > 1 << 18 else 0].append((text, trial.function))
-    for level, trials in batches.items():
-        module, main = Module(), Function("main", Signature(None, ()))
-        build = Builder(main)
-        build.enter(main.new_block("entry"))
-        for _, function in trials:
-            build.do(ops.PRINT, build.call(function).result, attr=(Style.PLAIN,))
-        build.do(ops.RET)
-        module.functions = {f.name: f for f in (main, *(function for _, function in trials))}
-        outcome = run_module(module, Invocation(capture=True, jit_level=level))
-        assert outcome.status == 0, outcome.errors
-        for (text, _), printed in zip(trials, outcome.output.split(), strict=True):
-            found[text] |= int(printed)
-    return found
+    return sorted(found, key=lambda instance: instance.width)
 
 
-@pytest.mark.parametrize("shard", range(SHARDS))
-def test_every_rule_applies_somewhere_and_is_never_wrong(shard):
-    assert {text: v for text, v in verdicts(RULES[shard::SHARDS]).items() if v != APPLIED} == {}
+def fault_in(text):
+    """What is wrong with the rule, or None."""
+    instances = instances_of(text)
+    for instance in instances:
+        if fault := instance.type_fault():
+            return f"ill typed at {instance}: {fault}"
+    if all(example_of(instance.applies(Run())) is None for instance in instances):
+        return "never applies"
+    refuted = []
+    for instance in instances:
+        claim = instance.goes_wrong(Run())
+        if instance.width > PROVED_ONLY_UP_TO.get(text, 64) or any(map(claim.eq, refuted)):
+            continue
+        is_algebra = instance.multiplies and is_refuted_by_algebra(instance.goes_wrong(Run(algebraic=True)))
+        if not is_algebra and (example := example_of(claim)) is not None:
+            return f"wrong at {instance}: {example}"
+        refuted.append(claim)
+    return None
 
 
-def test_rules_that_fail_on_few_inputs_are_caught():
-    wrong = [
-        "sle(a, k) -> slt(a, add(k, 1))",
-        "sdiv(a, k) -> udiv(a, k) if sge(k, 0)",
-        "zext(trunc(w)) -> zext(w) if sge(ones(w), 0)",
-    ]
-    assert verdicts(wrong) == dict.fromkeys(wrong, APPLIED | WRONG)
+@pytest.mark.parametrize("rule", RULES)
+def test_rule(rule):
+    assert fault_in(rule) is None
+
+
+def test_the_rules_that_are_out_of_reach_exist():
+    assert PROVED_ONLY_UP_TO.keys() <= set(RULES)
+
+
+@pytest.mark.parametrize(
+    ("rule", "fault"),
+    [
+        ("sub(a, b) -> sub(b, a)", "wrong at (a: i8"),
+        ("mul(add(a, b), c) -> add(mul(a, c), b)", "wrong at (a: i1"),
+        # For one constant, or for want of a condition on the operand.
+        ("sle(a, k) -> slt(a, add(k, 1)) if ne(bits(a), 1)", "wrong at (a: i8"),
+        ("sdiv(a, k) -> udiv(a, k) if sge(k, 0)", "wrong at (a: i8"),
+        ("zext(trunc(w)) -> zext(w) if sge(ones(w), 0)", "wrong at (w: i8"),
+        # At one width alone.
+        ("add(a, a) -> shl(a, 1)", "wrong at (a: i1)"),
+        ("shl(a, 32) -> a", "wrong at (a: i64)"),
+        ("mul(shl(a, 32), b) -> mul(a, b)", "wrong at (a: i64"),
+        ("sext(trunc(w)) -> sext(w) if eq(lshr(ones(w), 7), 0)", "wrong at (w: i8"),
+        # The value is right wherever there is one, but a trap is added.
+        ("mul(a, 0) -> urem(0, a)", "wrong at (a: i1)"),
+        ("mul(a, 0) -> mul(sdiv(1, a), 0)", "wrong at (a: i1)"),
+        ("sub(0, a) -> fneg(a)", "ill typed"),
+        ("sitofp(p) -> zext(p)", "ill typed"),
+        ("add(a, k) -> a if ult(k, 0)", "never applies"),
+        ("select(p, 300, 0) -> p", "never applies"),
+    ],
+)
+def test_a_planted_rule_fails(rule, fault):
+    assert (fault_in(rule) or "proved").startswith(fault)
+
+
+def test_a_literal_does_not_wrap_into_a_narrow_type():
+    assert [instance.width for instance in instances_of("and(a, 256) -> 0")] == [16, 32, 64]

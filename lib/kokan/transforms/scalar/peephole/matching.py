@@ -50,11 +50,12 @@ def literal(name: str, type: Type) -> Const | None:
     return const(type, number) if extremes["MIN"] <= number <= type.mask else None
 
 
-def _orders(term: Term) -> Iterator[Term]:
+def orders(term: Term) -> Iterator[Term]:
+    """The pattern with its commutative operands in each order. Constants stay last."""
     if term.args is None:
         yield term
         return
-    for args in product(*map(_orders, term.args)):
+    for args in product(*map(orders, term.args)):
         yield Term(term.head, args)
         if OPERATIONS[term.head].commutative and not _is_constant(args[1]):
             yield Term(term.head, args[::-1])
@@ -67,7 +68,7 @@ def _is_constant(term: Term) -> bool:
 @cache
 def _rules_for(op: Op) -> list[Rule]:
     rules = (parse_rule(text) for text in RULES if OPERATIONS[text.partition("(")[0]] is op)
-    return [rule._replace(pattern=order) for rule in rules for order in dict.fromkeys(_orders(rule.pattern))]
+    return [rule._replace(pattern=order) for rule in rules for order in dict.fromkeys(orders(rule.pattern))]
 
 
 @cache
@@ -135,10 +136,15 @@ class TermBuilder:
         return (len(constants) == len(args) and fold(op, type, constants)) or self.emit(op, type, args)
 
 
+class Match(NamedTuple):
+    bindings: Bindings
+    covered: list[Instr]  # those that the pattern matched below its root
+
+
 class Rewrite(NamedTuple):
     value: Value
     instrs: list[Instr]  # the new ones that compute the value; their results have no names yet
-    covered: list[Instr]  # those that the pattern matched below its root
+    covered: list[Instr]
 
 
 class Matcher:
@@ -153,12 +159,15 @@ class Matcher:
             for arg in instr.args
         ]
         for rule in _candidates(instr.op, *shapes):
-            bindings: Bindings = {}
-            covered: list[Instr] = []
-            if self._match_operands(rule.pattern, instr, bindings, covered) and (
-                rewrite := self._instantiate(rule, instr, bindings, covered)
-            ):
+            match = self.match(rule.pattern, instr)
+            if match and (rewrite := self._instantiate(rule, instr, match)):
                 yield rewrite
+
+    def match(self, pattern: Term, instr: Instr) -> Match | None:
+        """The instruction has the pattern's outermost operation."""
+        bindings: Bindings = {}
+        covered: list[Instr] = []
+        return Match(bindings, covered) if self._match_operands(pattern, instr, bindings, covered) else None
 
     def _match_operands(self, term: Term, instr: Instr, bindings: Bindings, covered: list[Instr]) -> bool:
         if instr.op is ops.TRUNC:
@@ -185,9 +194,8 @@ class Matcher:
                 return False
         return True
 
-    def _instantiate(
-        self, rule: Rule, root: Instr, bindings: Bindings, covered: list[Instr]
-    ) -> Rewrite | None:
+    def _instantiate(self, rule: Rule, root: Instr, match: Match) -> Rewrite | None:
+        bindings, covered = match
         instrs: list[Instr] = []
 
         def emit(op: Op, type: Type, args: list[Value]) -> Value:

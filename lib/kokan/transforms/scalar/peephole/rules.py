@@ -1,10 +1,11 @@
-"""The rewrite rules: `pattern -> replacement if condition`. Tests try each on every 8-bit input.
+"""The rewrite rules: `pattern -> replacement if condition`. The tests prove each with a solver.
 
     a b c    any integers          i j k l  constants          MIN MAX   the signed extremes
     n m      narrow ones           w        a wide one         p q       conditions
     bits(a)  the width of a        ones(a)  the bits that may be set in a
 
-A pattern also matches with commutative operands exchanged. Operations on constants cost nothing.
+A pattern matches integers only, and also with commutative operands exchanged.
+Operations on constants cost nothing.
 A cast goes to the type that is needed, or to that of a second operand, and vanishes if that is the
 type it has; `it` is the result of the pattern's `trunc`.
 No rule drops the mask on a shift count: `--unchecked` output relies on it.
