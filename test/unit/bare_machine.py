@@ -8,7 +8,7 @@ from pathlib import Path
 _BUILDING = "make cc gcc as ld ar ranlib nm readelf objdump strip"  # gcc brings binutils with it
 _SHELL = (
     "sh bash awk basename cat chmod cmp cp cut diff dirname echo env expr false find grep head ln ls mkdir"
-    " mktemp mv printf rm rmdir sed sleep sort tail tee test touch tr true uname uniq wc xargs"
+    " mktemp mv printf rm rmdir sed sleep sort tail tee test timeout touch tr true uname uniq wc xargs"
 )
 
 

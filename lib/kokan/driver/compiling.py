@@ -24,7 +24,6 @@ from kokan.support.files import divert_prints, reserve_output, write_output
 from kokan.support.formats import Format
 from kokan.support.host import require_supported_host
 from kokan.support.scratch import removing_if_cut_short, temporary_folder
-from kokan.support.zig import zig_in
 
 if TYPE_CHECKING:
     from kokan.codegen.machine.target import Target
@@ -171,15 +170,6 @@ def _system_compiler(request: Request) -> list[str]:
     return target.machine.platform.toolchain().command if target else require_linker()
 
 
-def _assembler(request: Request) -> list[str]:
-    """`zig cc` would lose the dependencies of a file that is preprocessed."""
-    command = _system_compiler(request)
-    if zig := zig_in(command):
-        target = _real_target(request)
-        return [*zig.clang(), *zig.platform_flags(), *(target.machine.platform.flags if target else [])]
-    return command
-
-
 def _compile_for(target: Target, request: Request, module: Module, output: str) -> str | bytes:
     from kokan.codegen.options import Options
     from kokan.codegen.parallel import compile_to_assembly
@@ -255,7 +245,7 @@ def _assemble(request: Request, source: Input, output: str) -> bytes:
     # The system's compiler may not know clang's warnings and features, which assembly has no use for.
     plain = [flag for flag in request.c_flags if not flag.startswith(("-W", "-f")) or flag.startswith("-Wp,")]
     flags = [*plain, *_dependency_flags(request, source)]
-    command = [*_assembler(request), *flags, "-c", "-x", source.language, source.path]
+    command = [*_system_compiler(request), *flags, "-c", "-x", source.language, source.path]
     _show(request, [*command, "-o", output])
     return _object_from(command, source.path)
 
