@@ -52,7 +52,7 @@ def refusal(name, *arguments, status=1, **options):
 
 def after(pipeline, module):
     module = clone_module(module)
-    PassManager(module, verify_each=True).run(parse_pipeline(pipeline))
+    PassManager(module, verify_each=True, verify_analyses=True).run(parse_pipeline(pipeline))
     return module
 
 

@@ -10,7 +10,7 @@ from kokan.execution.engines import Invocation
 from kokan.pipeline.spec import parse_pipeline
 from kokan.support.files import read_bytes, write_output
 from kokan.support.host import Libraries
-from kokan.testing.differential import Comparison, engines_for
+from kokan.testing.differential import engines_for, first_difference
 from kokan.testing.reduction import shrink
 from kokan_tools.common import (
     ALLOCATOR,
@@ -71,9 +71,7 @@ def main(
         time_limit=timeout,
         libraries=Libraries(libraries, library_folders),
     )
-    difference = next(
-        Comparison(module, invocation, engines[0]).differences(steps, engines, watch=True), None
-    )
+    trial, difference = first_difference(module, invocation, steps, engines)
     if difference is None:
         print(
             f"ok: {len(engines)} engines agree{', before and after the pipeline' * bool(steps)}",
@@ -81,6 +79,6 @@ def main(
         )
         return 0
     print(f"kokan-check: {difference}", file=sys.stderr)
-    reduced, remaining = shrink(module, invocation, difference, patience, engines[0])
+    reduced, remaining = shrink(trial, difference, patience)
     write_output(output, f"; {str(remaining).splitlines()[0]}\n{reduced}")
     return 1

@@ -9,6 +9,7 @@ import click
 from kokan.importers import import_files
 from kokan.importers.c import COptions
 from kokan.importers.c_flags import front_end_flags
+from kokan.ir.parser import readable
 from kokan.support.files import write_output
 from kokan.support.formats import Format
 from kokan_tools.common import FILE, Choice, keeping_aside, kept_aside, output_file, tool
@@ -49,4 +50,4 @@ def main(
     """
     kind = _FORMATS[format] if format else None
     module = import_files(files or ("-",), kind, COptions(clang=clang, flags=kept_aside(), target=target))
-    write_output(output, str(module))
+    write_output(output, readable(str(module)))

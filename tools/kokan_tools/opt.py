@@ -33,6 +33,7 @@ from kokan_tools.reading import read_program, with_program
 @click.option("--print-changed", is_flag=True, help="Show what each pass changed, as a diff.")
 @click.option("--remarks", is_flag=True, help="Say what was moved or removed, and what was not.")
 @click.option("--verify-each", is_flag=True, help="Verify the IR after each pass.")
+@click.option("--verify-analyses", is_flag=True, help="Compare each cached analysis with a fresh one.")
 @click.option("--time-passes", is_flag=True, help="Show the time that each pass took.")
 @click.option("--stats", type=REPORT, help="Write each pass's time and counters as JSON.")
 def main(

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import fnmatch
+import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from functools import lru_cache
 from typing import Final, NamedTuple
 
@@ -63,6 +65,7 @@ from kokan.ir.types import INT_TYPES
 from kokan.ir.values import Value
 from kokan.runtime.linking import referenced_symbols
 from kokan.support.errors import KokanError, UsageError, did_you_mean
+from kokan.support.faults import phase
 from kokan.support.terminal import progress
 from kokan.transforms.declare import Context
 from kokan.transforms.form.copyprop import propagate_copies
@@ -107,14 +110,17 @@ class Compiler:
         self.allocator = known_allocator(options.allocator or target.default_allocator)
         self.allocator_of = _chosen_allocators(module, options.allocator_for)
         _refuse_mismatches(module, target, options, {self.allocator, *self.allocator_of.values()})
-        self.extended = lower(module, target, options.left_out)
+        self.target = target
+        with self._phase("lowering"):
+            self.extended = lower(module, target, options.left_out)
         self.analyses = ModuleAnalyses(module)
         self.interfaces: dict[Function, Interface] = {}
         self.scalars = ScalarGlobals(module)
         self.target = with_pins(target, module, self.scalars, options.pins)
         if self._uses("packed-words") and not target.real:
             for function in module.definitions():
-                keep_words_in_registers(self.analyses.of(function), self.target)
+                with self._phase("keeping words in registers", function):
+                    keep_words_in_registers(self.analyses.of(function), self.target)
         self.callees = {
             function: [s for s in referenced_symbols(function) if isinstance(s, Function) and s.blocks]
             for function in module.definitions()
@@ -138,28 +144,37 @@ class Compiler:
             yield function, sections
 
     def compile(self, function: Function, known: Interfaces) -> tuple[list[Section], Interface]:
-        code = self._machine_function(function)
-        select(code, self.scalars, known, self.extended.get(function, {}))
         allocator = self.allocator_of.get(function, self.allocator)
-        checker = Checker(code) if self.options.check or allocator in PLUGIN_ALLOCATORS else None
-        allocation = allocate(code, allocator, self.options)
-        if checker:
-            checker.check(allocation)
-        frame = Frame(code, allocation)
-        sections = frame.sections()
-        if (code.target.real or function.calls) and code.uses("straightening"):
-            sections = straighten(code, sections)
-        if checker:
-            check_saves(code, sections)
-        for section in sections if self._uses("scheduling") else ():
-            section.lines[:] = schedule(section.lines)
-        if code.target.real:
-            mend_far_offsets(sections, code.target)
-            sections = mend_far_jumps(code, sections)
+        with self._phase("instruction selection", function):
+            code = self._machine_function(function)
+            select(code, self.scalars, known, self.extended.get(function, {}))
+        with self._phase("register allocation", function):
+            checker = Checker(code) if self.options.check or allocator in PLUGIN_ALLOCATORS else None
+            allocation = allocate(code, allocator, self.options)
+            if checker:
+                checker.check(allocation)
+        with self._phase("frame layout", function):
+            frame = Frame(code, allocation)
+            sections = frame.sections()
+        with self._phase("arranging the code", function):
+            if (code.target.real or function.calls) and code.uses("straightening"):
+                sections = straighten(code, sections)
+            if checker:
+                check_saves(code, sections)
+            for section in sections if self._uses("scheduling") else ():
+                section.lines[:] = schedule(section.lines)
+            if code.target.real:
+                mend_far_offsets(sections, code.target)
+                sections = mend_far_jumps(code, sections)
         code.analyses.invalidate(Changed.CFG)  # only to free the memory
         return sections, frame.interface if self._tells_callers(function) else Interface(
             self.target.caller_saved
         )
+
+    def _phase(self, name: str, function: Function | None = None) -> AbstractContextManager[None]:
+        allocator = self.allocator_of.get(function, self.allocator) if function else self.allocator
+        options = ["--target", self.target.reference, "--regalloc", allocator]
+        return phase(name, function or "the module", shlex.join(options))
 
     def _tells_callers(self, function: Function) -> bool:
         """Without private conventions, code for a real machine assumes of a callee only what C's does."""

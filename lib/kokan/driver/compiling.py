@@ -19,7 +19,7 @@ from kokan.pipeline.manager import PassManager
 from kokan.pipeline.plugins import load_plugin
 from kokan.pipeline.spec import parse_pipeline
 from kokan.support.compilers import run_compiler
-from kokan.support.errors import KokanError, UsageError
+from kokan.support.errors import InternalError, KokanError, UsageError
 from kokan.support.files import divert_prints, reserve_output, write_output
 from kokan.support.formats import Format
 from kokan.support.host import require_supported_host
@@ -151,9 +151,14 @@ def _compile(request: Request, source: Input, output: str) -> str | bytes:
     options = request.c_options._replace(flags=flags, language=source.language)
     module = import_files([source.path], source.format, options)
     PassManager(module).run(steps)
-    if target := _real_target(request):
-        return _compile_for(target, request, module, output)
-    return _generate(request, module)
+    try:
+        if target := _real_target(request):
+            return _compile_for(target, request, module, output)
+        return _generate(request, module)
+    except InternalError as fault:
+        if fault.check_options:  # the back end met it in what the passes made
+            fault.check_options = f"{shlex.join(middle[1:])} {fault.check_options}"
+        raise
 
 
 def _real_target(request: Request) -> Target | None:

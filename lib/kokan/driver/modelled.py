@@ -20,7 +20,7 @@ from kokan.driver.link_line import LinkLine, read_link_line
 from kokan.execution.host import load_libraries, resolve_imports
 from kokan.ir.linker import link_modules
 from kokan.ir.module import Module
-from kokan.ir.parser import parse_module
+from kokan.ir.parser import parse_module, readable
 from kokan.runtime.start_up import require_main
 from kokan.runtime.whole_program import STATIC_ONLY
 from kokan.support.errors import KokanError
@@ -33,7 +33,7 @@ _Object: TypeAlias = tuple[str, Module]  # with its name
 
 def object_file(module: Module, target: str, allocator: str | None) -> str:
     assembly(Module(), target, allocator)  # a misspelt name should stop the first file, not the link
-    return str(module)
+    return readable(str(module))
 
 
 def assembly(module: Module, target: str, allocator: str | None) -> str:

@@ -10,8 +10,8 @@ from kokan.ir.linker import link_modules
 from kokan.ir.module import Module
 from kokan.ir.parser import parse_module
 from kokan.ir.platforms import require_platform
-from kokan.ir.verifier import verify_module
-from kokan.support.errors import KokanError, SourceError
+from kokan.ir.verifier import InvalidIR, verify_module
+from kokan.support.errors import InternalError, KokanError, SourceError
 from kokan.support.files import (
     STDIN_NAME,
     Source,
@@ -99,8 +99,17 @@ def import_data(
     if target:
         require_platform(module, target.machine.platform.architecture, target.name, f"--target {target.name}")
     if formats != [Format.IR]:
-        verify_module(module)
+        _verify_imported(module)
     return module
+
+
+def _verify_imported(module: Module) -> None:
+    try:
+        verify_module(module)
+    except InvalidIR as fault:
+        raise InternalError(
+            f"importing failed on {fault.function}: it gave invalid IR: {fault.reason}"
+        ) from fault
 
 
 def _source(name: str, data: bytes, format: Format | None) -> Source:

@@ -26,6 +26,7 @@ from kokan.runtime.lowering import lower_to_helpers
 from kokan.runtime.second_returns import protect_second_returns
 from kokan.runtime.start_up import add_c_main
 from kokan.runtime.words import share_words
+from kokan.support.faults import phase
 from kokan.support.toolchains import Platform
 from kokan.transforms.memory.lower_fields import expand_field_accesses
 
@@ -81,8 +82,9 @@ def write_linked(runtime: Runtime, guards: Guards, attributes: str, metadata: Me
         elif isinstance(symbol, Global):
             parts.append(_global(symbol))
         elif isinstance(symbol, Function) and symbol.blocks:
-            expand_field_accesses(symbol)
-            parts.append("\n" + FunctionWriter(symbol, guards, intrinsics, metadata).write())
+            with phase("writing LLVM IR", symbol, "--target none"):
+                expand_field_accesses(symbol)
+                parts.append("\n" + FunctionWriter(symbol, guards, intrinsics, metadata).write())
         elif isinstance(symbol, Function):
             parts.append(_declaration(symbol, guards))
     parts += _hooks(module.hooks)

@@ -11,6 +11,7 @@ import llvmlite.binding as llvm
 
 from kokan.support.compilers import command_words, find_compiler, run_compiler
 from kokan.support.errors import KokanError
+from kokan.support.faults import phase
 from kokan.support.host import NO_LIBRARIES, Libraries, require_supported_host
 from kokan.support.scratch import temporary_folder
 from kokan.support.toolchains import Platform
@@ -60,9 +61,10 @@ def _optimised(text: str, level: int, rewrite: bool, platform: Platform | None =
     require_supported_host("making native code")
     # A target machine or a pass manager aborts the process when used twice, so none is kept.
     machine = target_machine(level, platform)
-    module = llvm.parse_assembly(text, llvm.create_context())
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    module.verify()
+    with phase("handing the code to LLVM", "the module", "--target none"):
+        module = llvm.parse_assembly(text, llvm.create_context())
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
     if level:
         _avoid_known_faults()
         tuning = llvm.create_pipeline_tuning_options(speed_level=level)

@@ -10,33 +10,29 @@ from __future__ import annotations
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, partial
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from kokan.analysis.manager import Changed, ModuleAnalyses
 from kokan.analysis.memory.effects import Summaries
+from kokan.ir.clone import clone_module
 from kokan.ir.functions import Form, Function
 from kokan.ir.instructions import Instr
 from kokan.ir.module import Module
-from kokan.ir.verifier import InvalidIR, verify_function, verify_objects
+from kokan.ir.verifier import verify_function, verify_objects
+from kokan.pipeline.blame import Blaming, PassFailure
 from kokan.pipeline.spec import Step, built_in_step
 from kokan.pipeline.statistics import Statistics
 from kokan.support.errors import KokanError
-from kokan.support.plugin_faults import describe_fault
 from kokan.support.terminal import paint, progress
 from kokan.transforms.declare import Context, ModuleContext
 from kokan.transforms.utils.cfg_edit import remove_unreachable_blocks
 
+if TYPE_CHECKING:
+    from kokan.analysis.freshness import CheckedModuleAnalyses, Finding
+
 _Turn: TypeAlias = tuple[float, int]  # the step and the function, as in a Message
-
-
-class PassFailure(KokanError):
-    """A fault in a pass, not in its input."""
-
-    def __init__(self, step: Step, where: object, reason: str) -> None:
-        super().__init__(f"the pass '{step.text}' failed on {where}: {reason}")
-        self.step = step
 
 
 class Message(NamedTuple):
@@ -64,28 +60,61 @@ class PassManager:
         module: Module,
         *,
         verify_each: bool = False,
+        verify_analyses: bool = False,
         remarks: bool = False,
         after_step: Callable[[Step, list[Function]], None] | None = None,
     ) -> None:
         self.module = module
         self.analyses = ModuleAnalyses(module)
         self.verify_each, self.remarks, self.after_step = verify_each, remarks, after_step
+        self.verify_analyses = verify_analyses
         self.shows_progress = False
+        self.on_warning: Callable[[str], None] | None = None
         self.on_remark: Callable[[Function, Instr, str], None] | None = None  # takes the place of the text
         self.documents: list[str] = []
         self.statistics = Statistics()
         self._messages: list[Message] = []
         self._steps_done = 0
+        self._checked: CheckedModuleAnalyses | None = None
+        self._is_last_step = False
         # For each function, the steps that have found nothing to do since it last changed.
         self._idle: dict[Function, set[str]] = defaultdict(set)
 
-    def run(self, steps: Iterable[Step]) -> None:
+    def run(self, steps: Iterable[Step], read_again: Callable[[], Module] | None = None) -> None:
+        """The IR that it leaves is valid. If it is not, or a pass fails, the pipeline runs again with
+        every check on, to see who began it. That needs the input, which is copied unless it can be read."""
+        steps = list(steps)
+        if not steps:
+            return
+        original = None if self.verify_each or read_again else clone_module(self.module)
+        try:
+            self.run_steps(steps)
+            self.verify_result(steps[-1])
+        except PassFailure as failure:
+            start = read_again() if read_again and not self.verify_each else original
+            first = (start and _earlier_failure(start, steps, failure.step)) or failure
+            first.pipeline = steps
+            raise first from first.__cause__
+
+    def verify_result(self, last: Step) -> None:
+        for function in self.analyses.own_functions():
+            with Blaming(last, function):
+                verify_function(function, self.module)
+
+    def run_steps(self, steps: Sequence[Step]) -> None:
+        needs_checks = self.verify_analyses or not all(step.declared.is_ours for step in steps)
+        if needs_checks and self._checked is None:
+            from kokan.analysis.freshness import CheckedModuleAnalyses
+
+            self._checked = CheckedModuleAnalyses(self.module, checks_summaries=self.verify_analyses)
+            self.analyses = self._checked
         stage: list[Step] = []
         has_summaries = self.analyses.has(Summaries)
-        for step in steps:
+        for number, step in enumerate(steps, 1):
             declared = step.declared
-            if declared.whole_module or not declared.is_ours or self.after_step:
+            if declared.whole_module or not declared.is_ours or self.after_step or self.verify_analyses:
                 self._run_stage(stage)
+                self._is_last_step = number == len(steps)
                 self._run_alone(step)
                 stage, has_summaries = [], self.analyses.has(Summaries)
                 continue
@@ -125,7 +154,7 @@ class PassManager:
         if step.uses_summaries and not self.analyses.has(Summaries):
             start = time.perf_counter()
             self._prune()
-            with _Blaming(step, "the module"):
+            with Blaming(step, "the module"):
                 self.analyses.get(Summaries)
             self.statistics.record(step.declared.name, self._steps_done, time.perf_counter() - start)
 
@@ -166,7 +195,8 @@ class PassManager:
         start = time.perf_counter()
         pruned = remove_unreachable_blocks(self.analyses.of(function))
         context = self._context(step, turn, function)
-        with _Blaming(step, function):
+        with Blaming(step, function):
+            self._start_checks(step, function)
             outcome = self._settle(step, function, declared.run(function, context, **step.options))
         for document in context.documents:
             self._say(turn, document, is_document=True)
@@ -187,7 +217,9 @@ class PassManager:
             return contexts[-1]
 
         try:
-            with _Blaming(step, "the module"):
+            with Blaming(step, "the module"):
+                for function in numbers:
+                    self._start_checks(step, function)
                 outcome = step.declared.run(
                     self.module, ModuleContext(self.analyses, context_of), **step.options
                 )
@@ -196,7 +228,7 @@ class PassManager:
         self.documents += [document for context in contexts for document in context.documents]
         changed = []
         for function in self.analyses.own_functions():
-            with _Blaming(step, function):
+            with Blaming(step, function):
                 if self._settle(step, function, outcome) or function in pruned:
                     changed.append(function)
             self.analyses.of(function).invalidate(Changed.INSTRUCTIONS)
@@ -224,39 +256,48 @@ class PassManager:
     def _settle(self, step: Step, function: Function, outcome: object) -> Changed:
         # A pass that does not say what it changed may have changed anything.
         changed = outcome if isinstance(outcome, Changed) else Changed.CFG
-        self.analyses.of(function).invalidate(changed)
         if not step.declared.is_ours:
             verify_objects(function)
         if self.verify_each or not step.declared.is_ours:
             verify_function(function, self.module)
+        if self._checked is None:
+            self.analyses.of(function).invalidate(changed)
+        elif finding := self._checked.of(function).finish(changed):
+            self._report(finding, step, function)
+            return max(changed, finding.needed)
         return changed
+
+    def _start_checks(self, step: Step, function: Function) -> None:
+        if self._checked and (self.verify_analyses or not step.declared.is_ours):
+            self._checked.of(function).watch(each_use=not step.declared.is_ours)
+
+    def _report(self, finding: Finding, step: Step, function: Function) -> None:
+        """What can do no harm draws only a warning."""
+        is_dropped_anyway = finding.needed is Changed.INSTRUCTIONS and not step.declared.is_ours
+        would_mislead = finding.needed is Changed.CFG and not self._is_last_step
+        if would_mislead or (self.verify_analyses and not is_dropped_anyway):
+            raise PassFailure(step, function, finding.reason)
+        if self.on_warning:
+            self.on_warning(f"the pass '{step.text}', on {function}: {finding.reason}")
+
+
+def _earlier_failure(module: Module, steps: list[Step], failed: Step) -> PassFailure | None:
+    place = next((n for n, step in enumerate(steps) if step is failed), len(steps))
+    manager = _QuietManager(module, verify_each=True, verify_analyses=True)
+    try:
+        manager.run_steps(steps[:place])
+    except PassFailure as failure:
+        return failure
+    except KokanError:  # such as a profile that came through a pipe, and is gone
+        pass
+    return None
+
+
+class _QuietManager(PassManager):
+    def deliver(self, messages: list[Message]) -> None:
+        pass
 
 
 @cache
 def _conversion_to(form: Form) -> Step:
     return built_in_step("ssa" if form is Form.SSA else "out-of-ssa")
-
-
-class _Blaming:
-    """Turns whatever goes wrong inside a pass into an error that names it."""
-
-    def __init__(self, step: Step, where: object) -> None:
-        self.step, self.where = step, where
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
-        if isinstance(error, InvalidIR):
-            at = f" (in {_spelled(error.instr)})" if error.instr else ""
-            raise PassFailure(self.step, self.where, f"it left invalid IR: {error.reason}{at}") from error
-        is_fault = isinstance(error, Exception | SystemExit)
-        if error and is_fault and not isinstance(error, KokanError | BrokenPipeError | MemoryError):
-            raise PassFailure(self.step, self.where, describe_fault(error)) from error
-
-
-def _spelled(instr: Instr) -> str:
-    try:
-        return f"'{instr}'"
-    except Exception:  # it may be too ill made to print
-        return f"an instruction '{instr.op}'"

@@ -57,7 +57,9 @@ def optimise_in_parallel(
         def work(number: int, connection: Connection) -> None:
             manager = _Worker(parser, shares[number], connection, verify_each, remarks)
             manager.shows_progress = number == 0
-            manager.run(steps)
+            manager.run_steps(steps)
+            if steps:
+                manager.verify_result(steps[-1])
             manager.hand_in(with_heading=number == 0)
 
         with workers(len(shares), work) as connections:

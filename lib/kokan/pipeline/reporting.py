@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from kokan.ir.functions import Function
 from kokan.ir.module import Module
-from kokan.ir.parser import parse_module
+from kokan.ir.parser import parse_module, readable
 from kokan.ir.printer import format_function
 from kokan.pipeline.manager import PassManager, deliver
 from kokan.pipeline.registry import all_passes, options_of
@@ -35,6 +35,7 @@ def catalogue() -> str:
 
 class Watch(NamedTuple):
     verify_each: bool = False
+    verify_analyses: bool = False
     print_after_all: bool = False
     print_changed: bool = False
     remarks: bool = False
@@ -43,18 +44,20 @@ class Watch(NamedTuple):
 def optimise(source: Source, steps: Sequence[Step], watch: Watch, jobs: int | None) -> tuple[str, Statistics]:
     """Gives the optimised IR, or the documents that passes wrote to take its place."""
     processes = processes_for(source.text, jobs)
-    # To show the module between passes it must be in one place.
-    divisible = not (watch.print_after_all or watch.print_changed) and all(map(_can_be_shared, steps))
-    if processes > 1 and divisible:
+    needs_whole_module = watch.print_after_all or watch.print_changed or watch.verify_analyses
+    if processes > 1 and not needs_whole_module and all(map(_can_be_shared, steps)):
         from kokan.pipeline.parallel import optimise_in_parallel
 
         done = optimise_in_parallel(
             source, steps, processes, verify_each=watch.verify_each, remarks=watch.remarks
         )
         if done is not None:
-            return "".join(deliver(done.messages)) or done.text, done.statistics
-    manager = run_watched(parse_module(source), steps, watch)
-    return "".join(manager.documents) or str(manager.module), manager.statistics
+            return "".join(deliver(done.messages)) or readable(done.text), done.statistics
+    manager = _run_watched(source, steps, watch)
+    if manager.documents:
+        return "".join(manager.documents), manager.statistics
+    has_plugin = not all(step.declared.is_ours for step in steps)
+    return readable(str(manager.module), with_bodies=has_plugin), manager.statistics
 
 
 def _can_be_shared(step: Step) -> bool:
@@ -63,8 +66,9 @@ def _can_be_shared(step: Step) -> bool:
     return step.declared.is_ours and (not profile or os.path.isfile(profile))
 
 
-def run_watched(module: Module, steps: Sequence[Step], watch: Watch) -> PassManager:
-    verify_each, print_after_all, print_changed, remarks = watch
+def _run_watched(source: Source, steps: Sequence[Step], watch: Watch) -> PassManager:
+    verify_each, verify_analyses, print_after_all, print_changed, remarks = watch
+    module = parse_module(source)
     texts = _texts(module) if print_changed else {}
 
     def after_step(step: Step, changed: list[Function]) -> None:
@@ -78,9 +82,12 @@ def run_watched(module: Module, steps: Sequence[Step], watch: Watch) -> PassMana
                 _show_diff(name, step, before.get(name, []), texts.get(name, []))
 
     watcher = after_step if print_after_all or print_changed else None
-    manager = PassManager(module, verify_each=verify_each, after_step=watcher, remarks=remarks)
+    manager = PassManager(
+        module, verify_each=verify_each, verify_analyses=verify_analyses, after_step=watcher, remarks=remarks
+    )
     manager.shows_progress = True
-    manager.run(steps)
+    manager.on_warning = lambda text: _say(f"{paint('warning:', 'bold')} {text}")
+    manager.run(steps, read_again=lambda: parse_module(source))
     return manager
 
 

@@ -19,6 +19,21 @@ class UsageError(KokanError):
     """A request that makes no sense, such as an unknown pass. Tools exit with status 2."""
 
 
+class InternalError(KokanError):
+    """A fault in Kokan itself. `check_options` make kokan-check meet it, or are None if it cannot."""
+
+    def __init__(self, message: str, check_options: str | None = None) -> None:
+        super().__init__(message)
+        self.check_options = check_options
+
+    def __str__(self) -> str:
+        if self.check_options is None:
+            remedy = "delete functions and statements for as long as this message stays."
+        else:
+            remedy = f"pipe its IR into: kokan-check {self.check_options} -o reduced.kir"
+        return f"{self.message}\nThis is a fault in Kokan. To reduce the input, {remedy}"
+
+
 class SourceError(KokanError):
     """Bad input at a known place. Lines and columns count from 1."""
 

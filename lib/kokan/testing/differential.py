@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from kokan.codegen.compiler import compile_module
 from kokan.codegen.machine.description import load_target, shipped_targets, target_for
 from kokan.codegen.machine.target import Target
 from kokan.codegen.options import Options, all_allocators, known_allocator
+from kokan.codegen.regalloc.checker import BadAllocation
 from kokan.execution.emulation import can_emulate, emulate
 from kokan.execution.engines import Invocation, Outcome, run_executable, run_module
 from kokan.execution.simulator import simulate
@@ -18,12 +19,16 @@ from kokan.ir.module import Module
 from kokan.ir.platforms import HOST, architecture_of, foreign_platform, platform_of, require_platform
 from kokan.native.llvm_text import to_llvm
 from kokan.native.objects import compile_object, find_linker
-from kokan.pipeline.manager import PassFailure, PassManager
+from kokan.pipeline.blame import PassFailure
+from kokan.pipeline.manager import PassManager
 from kokan.pipeline.spec import Step
 from kokan.runtime import TRAP_STATUS
-from kokan.support.errors import KokanError
+from kokan.support.errors import InternalError, KokanError
 from kokan.support.files import Source
 from kokan.support.terminal import progress
+
+_SECONDS_OF_A_SMALLER_RUN: Final = 2.0  # an edit may have made the program endless
+_STEPS_OF_A_SMALLER_RUN: Final = 10**6
 
 
 class Engine(NamedTuple):
@@ -41,10 +46,21 @@ class Engine(NamedTuple):
             platform = self.target.machine.platform
             code = compile_object(to_llvm(module, platform=platform), 0, platform=platform)
             return emulate(code, platform, module.platform, invocation)
-        assembly = str(compile_module(module, self.target, Options(self.name, check=True)))
+        assembly = self._assembly(module, self.target)
         if self.target.real:
             return emulate(assembly, self.target.real.platform, module.platform, invocation)
         return simulate(Source(assembly, "<assembly>"), invocation)
+
+    def compile(self, module: Module) -> None:
+        """Only to see whether that fails."""
+        if self is JIT or self.name == _LLVM:
+            platform = self.target.machine.platform if self.target else None
+            compile_object(to_llvm(module, platform=platform), 0, platform=platform)
+        elif self.target:
+            self._assembly(module, self.target)
+
+    def _assembly(self, module: Module, target: Target) -> str:
+        return str(compile_module(module, target, Options(self.name, check=True)))
 
     def __str__(self) -> str:
         if self.target and self.name == _LLVM:
@@ -110,16 +126,15 @@ class Inconclusive(KokanError):
     """The program itself traps, and then no pass owes it anything."""
 
 
-class Comparison:
-    def __init__(self, module: Module, invocation: Invocation, reference: Engine = INTERPRETER) -> None:
+class Trial:
+    """Looks for a pass or a back end that fails. Nothing runs, so part of a program will do."""
+
+    def __init__(self, module: Module, reference: Engine = INTERPRETER) -> None:
         self.module, self.reference = module, reference
-        self.invocation = invocation._replace(capture=True, stdin=invocation.stdin or b"")
-        self.expected = reference.run(module, self.invocation)
-        if self.expected.status in (TRAP_STATUS, 2) and b"error: " in self.expected.errors:
-            reason = self.expected.errors.decode(errors="replace").strip().rpartition("\n")[2]
-            raise Inconclusive(
-                f"the program does not run to its end, so there is nothing to compare: {reason}"
-            )
+
+    def on(self, module: Module) -> Trial:
+        """The same trial, of a smaller module."""
+        return Trial(module, self.reference)
 
     def differences(
         self, steps: Sequence[Step], engines: Sequence[Engine], *, before: bool = True, watch: bool = False
@@ -140,7 +155,7 @@ class Comparison:
     def _optimise(self, steps: Sequence[Step]) -> tuple[Module, str | None]:
         module = clone_module(self.module)
         try:
-            PassManager(module, verify_each=True).run(steps)
+            PassManager(module, verify_each=True, verify_analyses=True).run(steps)
         except PassFailure as failure:
             return module, failure.message
         return module, None
@@ -154,12 +169,56 @@ class Comparison:
 
     def _mismatch(self, engine: Engine, module: Module) -> str | None:
         try:
-            outcome = engine.run(module, self.invocation)
+            return self._try(engine, module)
         except KokanError as failure:
             return failure.message
         except Exception as failure:  # a crash of a back end is a finding like any other
             return f"it failed with {type(failure).__name__}: {failure}"
-        return mismatch(outcome, self.expected)
+
+    def _try(self, engine: Engine, module: Module) -> str | None:
+        try:
+            engine.compile(module)
+        except (InternalError, BadAllocation):
+            raise
+        except KokanError:  # a refusal is no fault
+            pass
+        return None
+
+
+class Comparison(Trial):
+    """Looks for a run that differs from the reference's, too."""
+
+    def __init__(self, module: Module, invocation: Invocation, reference: Engine = INTERPRETER) -> None:
+        super().__init__(module, reference)
+        self.invocation = invocation._replace(capture=True, stdin=invocation.stdin or b"")
+        self.expected = reference.run(module, self.invocation)
+        if self.expected.status in (TRAP_STATUS, 2) and b"error: " in self.expected.errors:
+            reason = self.expected.errors.decode(errors="replace").strip().rpartition("\n")[2]
+            raise Inconclusive(
+                f"the program does not run to its end, so there is nothing to compare: {reason}"
+            )
+
+    def on(self, module: Module) -> Comparison:
+        steps = self.invocation.step_limit or _STEPS_OF_A_SMALLER_RUN
+        brief = self.invocation._replace(time_limit=_SECONDS_OF_A_SMALLER_RUN, step_limit=steps)
+        return Comparison(module, brief, self.reference)
+
+    def _try(self, engine: Engine, module: Module) -> str | None:
+        return mismatch(engine.run(module, self.invocation), self.expected)
+
+
+def first_difference(
+    module: Module, invocation: Invocation, steps: Sequence[Step], engines: Sequence[Engine]
+) -> tuple[Trial, Difference | None]:
+    """A module that cannot run is refused, unless a pass or a back end fails on it."""
+    try:
+        comparison = Comparison(module, invocation, engines[0])
+    except KokanError:
+        trial = Trial(module, engines[0])
+        if failure := next(trial.differences(steps, engines, watch=True), None):
+            return trial, failure
+        raise
+    return comparison, next(comparison.differences(steps, engines, watch=True), None)
 
 
 def mismatch(outcome: Outcome, expected: Outcome) -> str | None:

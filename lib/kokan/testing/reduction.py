@@ -9,7 +9,6 @@ from functools import partial
 from typing import Final, TypeAlias
 
 from kokan.analysis.manager import ModuleAnalyses
-from kokan.execution.engines import Invocation
 from kokan.ir import ops
 from kokan.ir.clone import clone_module
 from kokan.ir.functions import Form, Function
@@ -21,7 +20,7 @@ from kokan.ir.verifier import verify_module
 from kokan.pipeline.manager import PassManager
 from kokan.pipeline.spec import parse_pipeline
 from kokan.support.errors import KokanError
-from kokan.testing.differential import INTERPRETER, Comparison, Difference, Engine
+from kokan.testing.differential import Comparison, Difference, Trial
 from kokan.transforms.interprocedural.whole_module import drop_unreferenced
 from kokan.transforms.utils.cfg_edit import (
     forget_predecessors,
@@ -30,26 +29,18 @@ from kokan.transforms.utils.cfg_edit import (
     zero_unassigned_variables,
 )
 
-_SECONDS_PER_RUN: Final = 2.0
 _TIDYING: Final = ("simplify-cfg", "dce", "copyprop", "sccp", "sroa")
 
 # An edit changes one instruction of a block, and says whether it could.
 _Edit: TypeAlias = Callable[[Function, Block, Instr], bool]
 
 
-def shrink(
-    module: Module,
-    invocation: Invocation,
-    difference: Difference,
-    seconds: float,
-    reference: Engine = INTERPRETER,
-) -> tuple[Module, Difference]:
+def shrink(trial: Trial, difference: Difference, seconds: float) -> tuple[Module, Difference]:
     """Starts from what the faulty pass or engine was given."""
     steps = difference.steps[-1:] if difference.culprit else ()
-    PassManager(module := clone_module(module)).run(difference.steps[: len(difference.steps) - len(steps)])
-    reducer = _Reducer(
-        module, invocation, difference._replace(steps=steps), time.monotonic() + seconds, reference
-    )
+    module = clone_module(trial.module)
+    PassManager(module).run(difference.steps[: len(difference.steps) - len(steps)])
+    reducer = _Reducer(module, trial, difference._replace(steps=steps), time.monotonic() + seconds)
     reducer.run()
     return reducer.module, reducer.difference
 
@@ -60,21 +51,13 @@ def _size(module: Module) -> int:
 
 
 class _Reducer:
-    def __init__(
-        self,
-        module: Module,
-        invocation: Invocation,
-        difference: Difference,
-        deadline: float,
-        reference: Engine,
-    ) -> None:
-        self.reference = reference
-        self.module, self.difference, self.deadline = module, difference, deadline
-        self.invocation = invocation._replace(
-            time_limit=_SECONDS_PER_RUN, step_limit=invocation.step_limit or 10**6
-        )
+    def __init__(self, module: Module, trial: Trial, difference: Difference, deadline: float) -> None:
+        self.module, self.trial, self.difference, self.deadline = module, trial, difference, deadline
+        self.is_run = isinstance(trial, Comparison)
 
     def run(self) -> None:
+        if not self.is_run:
+            self._drop_definitions()
         self._apply_in_chunks(_delete_call)  # the quickest way to be rid of whole functions
         size = _size(self.module) + 1
         while _size(self.module) < size:
@@ -90,6 +73,15 @@ class _Reducer:
                 for name in _TIDYING:
                     self._try(partial(_run_pass, name))
                 self._apply_in_chunks(edit)
+
+    def _drop_definitions(self) -> None:
+        """Where nothing runs, a declaration will do for any function."""
+        chunk = len(self.module.definitions())
+        while chunk := chunk // 2:
+            names = [function.name for function in self.module.definitions()]
+            for start in range(0, len(names), chunk):
+                if time.monotonic() < self.deadline:
+                    self._try(partial(_declare_only, names[start : start + chunk]))
 
     def _apply_in_chunks(self, edit: _Edit) -> None:
         """Delta debugging: large runs of instructions first, from the end backwards."""
@@ -109,10 +101,12 @@ class _Reducer:
         with suppress(KokanError):
             if change(candidate) is False or time.monotonic() > self.deadline:
                 return False
+            if self.is_run:
+                _keep_only_main_public(candidate)
             _sweep(candidate)
             if _size(candidate) < _size(self.module):
-                comparison, known = Comparison(candidate, self.invocation, self.reference), self.difference
-                for found in comparison.differences(known.steps, [known.engine], before=False):
+                known = self.difference
+                for found in self.trial.on(candidate).differences(known.steps, [known.engine], before=False):
                     if found.culprit is known.culprit and found.detail[:8] == known.detail[:8]:
                         self.module, self.difference = candidate, found
                         return True
@@ -131,6 +125,27 @@ def _edit_range(edit: _Edit, start: int, end: int, module: Module) -> bool:
     return sum(edit(*site) for site in list(_sites(module))[start:end]) > 0
 
 
+def _declare_only(names: list[str], module: Module) -> None:
+    """The functions that stay become public, so that they need no caller."""
+    named = set(module.named_outside_code())
+    for function in module.definitions():
+        function.internal = False
+        if function.name in names and function not in named:
+            function.blocks, function.slots, function.traits = [], [], frozenset()
+        elif function.name in names:
+            _stop_here(function, function.entry, function.entry.instrs[0])
+            function.internal = True
+    for variable in module.globals.values():
+        variable.internal = not variable.external
+
+
+def _keep_only_main_public(module: Module) -> None:
+    for function in module.definitions():
+        function.internal, function.traits = function.name != "main", frozenset()
+    for variable in module.globals.values():
+        variable.internal, variable.traits = not variable.external, frozenset()
+
+
 def _sweep(module: Module) -> None:
     """Drops what the edit left unreachable or unnamed, and checks that the rest is valid."""
     for function in module.definitions():
@@ -138,9 +153,6 @@ def _sweep(module: Module) -> None:
         zero_unassigned_variables(function)
         used = {arg for instr in function.instructions() for arg in instr.args}
         function.slots = [slot for slot in function.slots if slot in used]
-        function.internal, function.traits = function.name != "main", frozenset()
-    for variable in module.globals.values():
-        variable.internal, variable.traits = not variable.external, frozenset()
     drop_unreferenced(module)
     fields = {instr.attr.record for _, _, instr in _sites(module) if isinstance(instr.attr, Field)}
     slots = [slot for function in module.definitions() for slot in function.slots]

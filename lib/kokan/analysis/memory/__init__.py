@@ -11,5 +11,6 @@
     clobbers    which of a function's writes overlap a location
     versions    the last write before a read that may overlap it: SSA form for memory
 
-Passes ask the last three. `library` describes the C library, and `locations` compares addresses.
+Passes ask the last three. `library` describes the C library, `locations` compares addresses, and `coverage`
+holds old summaries against new ones.
 """

@@ -100,10 +100,13 @@ class Summaries:
         for function, effects in self._of.items():
             self._finish(effects, function)
 
+    def of_function(self, function: Function) -> Effects:
+        return self._of.get(function, self._unknown)
+
     def of_call(self, call: Instr) -> Effects:
         """What an opaque instruction does, in the terms of its callee."""
         if callee := known_callee(call):
-            return self._of.get(callee, self._unknown)
+            return self.of_function(callee)
         if known := library_function(call):
             effects = Effects()
             effects.reads = Footprint(0, known.read)

@@ -11,6 +11,7 @@ from kokan.ir.builder import Builder
 from kokan.ir.functions import Function, Names
 from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
+from kokan.support.faults import phase
 from kokan.support.files import Source
 
 
@@ -27,7 +28,8 @@ def import_bril(sources: Sequence[Source]) -> Module:
         program.callees[bril.name] = bril, function
         program.module.functions[function.name] = function
     for source, bril in parsed:
-        translate_function(program, source, bril)
+        with phase("importing", f"@{bril.name}"):
+            translate_function(program, source, bril)
     if "main" in program.callees and program.callees["main"][0].result:
         _discard_result(program.module, program.callees["main"][1])
     return program.module

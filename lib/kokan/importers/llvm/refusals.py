@@ -11,6 +11,7 @@ from kokan.importers.llvm.canonical import Unit
 from kokan.importers.llvm.debug_info import DebugInfo
 from kokan.importers.llvm.reader import SYMBOL, Unsupported, plain_name
 from kokan.support.errors import KokanError, SourceError
+from kokan.support.faults import phase
 from kokan.support.files import Source, read_source
 
 
@@ -28,6 +29,9 @@ class Refusals:
             construct = refusal if isinstance(refusal, Unsupported) else "such deep nesting"
             message = f"{construct} is not supported, in @{plain_name(token)}"
             raise self._locate(message, token, line, current()) from None
+        except Exception:
+            with phase("importing", SYMBOL.findall(line)[0]):
+                raise
 
     def _locate(self, message: str, token: str, heading: str, instruction: str) -> KokanError:
         if origin := self.debug.origin(heading):

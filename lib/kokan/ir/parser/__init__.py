@@ -5,8 +5,9 @@ from __future__ import annotations
 from kokan.ir.module import Module
 from kokan.ir.parser.declarations import ModuleParser
 from kokan.ir.verifier import InvalidIR, verify_module
-from kokan.support.errors import SourceError
-from kokan.support.files import Source, read_source
+from kokan.support import limits
+from kokan.support.errors import KokanError, SourceError
+from kokan.support.files import Source, encode, read_source
 
 
 def parse_module(source: Source) -> Module:
@@ -22,6 +23,23 @@ def parse_module(source: Source) -> Module:
 
 def read_module(path: str) -> Module:
     return parse_module(read_source(path))
+
+
+def readable(text: str, *, with_bodies: bool = False) -> str:
+    """Gives back the text of a module if Kokan would read it. The verifier has seen to the bodies already,
+    unless a user's code had a hand in them."""
+    if len(encode(text)) > limits.INPUT_BYTES:
+        raise KokanError(f"the IR would be over {limits.INPUT_BYTES >> 20} MiB, which no tool would read")
+    parser = ModuleParser(Source(text, "<output>"))
+    try:
+        if with_bodies:
+            parser.parse()
+        else:
+            parser.parse_all_but_bodies()
+    except SourceError as error:
+        shown = error.excerpt.strip()[:100]
+        raise KokanError(f"the IR could not be read back: {error.message} (in '{shown}')") from None
+    return text
 
 
 def _parse_and_verify(source: Source) -> Module:

@@ -65,7 +65,9 @@ def record_history(
     for step in progress(steps, "pass"):
         if step is first:
             note_sets(f"before {step.text}")
-        manager.run([step])
+        manager.run_steps([step])
+    if steps:
+        manager.verify_result(steps[-1])
     return histories
 
 

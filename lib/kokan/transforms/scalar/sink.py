@@ -24,7 +24,7 @@ def sink(function: Function, context: Context) -> Changed:
         block.instrs[:0] = reversed(arrivals)
     rejoin_empty_edges(function, middles)
     context.count("sunk", sum(map(len, sinker.arrivals.values())))
-    context.changed(Changed.CFG.when(middles))
+    context.changed(Changed.CFG.when(middles or sinker.arrivals))
     return Changed.CFG.when(sinker.arrivals)
 
 

@@ -23,18 +23,22 @@ _REWRITES_PER_INSTRUCTION = 12
 @function_pass("peephole", Form.SSA)
 def peephole(function: Function, context: Context) -> Changed:
     simplifier = _Simplifier(context)
-    replacements = simplifier.replacements
+    replacements, has_swapped_targets = simplifier.replacements, False
     for block in context.get(Cfg).order:
         for phi in block.phis:
             replacements.rewrite(phi)
             if value := only_operand(phi):
                 simplifier.replace(phi, value)
         simplifier.output, simplifier.in_block = [], set()
+        targets = block.terminator.blocks
         for instr in block.instrs:
             simplifier.place(instr, _REWRITES_PER_INSTRUCTION)
         block.instrs = simplifier.output
+        has_swapped_targets |= block.terminator.blocks != targets
     replacements.apply(function)
     context.count("rewrites", simplifier.rewrites)
+    if has_swapped_targets:  # the order of the blocks in every analysis follows theirs
+        return context.changed(Changed.CFG)
     return context.changed(Changed.INSTRUCTIONS.when(simplifier.rewrites))
 
 
