@@ -9,8 +9,8 @@ resource: the result of a phi, at the top of its block, or an operand, at the en
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TypeAlias
 
 from kokan.analysis.dataflow.liveness import Liveness
 from kokan.analysis.manager import Analyses, Changed
@@ -80,6 +80,9 @@ class _Resource(NamedTuple):
     block: Block
 
 
+_Groups: TypeAlias = dict[_Resource, list[_Resource]]  # each under its first member
+
+
 class _MethodThree:
     """Interference matters only within a web, the variables that phis connect at the outset."""
 
@@ -105,8 +108,8 @@ class _MethodThree:
         resources = [_Resource(_RESULT, block), *map(_Resource, range(len(phi.args)), phi.blocks)]
         copied: set[_Resource] = set()
         # One round nearly always settles it, but the paper's four cases do not prove that.
-        while pairs := self._interfering_pairs(phi, resources):
-            for resource in self._candidates(phi, pairs, copied):
+        while candidates := self._candidates(phi, self._alike(phi, resources, copied), copied):
+            for resource in candidates:
                 copied.add(resource)
                 if resource.operand == _RESULT:
                     self._copy_result(phi, block)
@@ -147,7 +150,23 @@ class _MethodThree:
     def _live_at(self, resource: _Resource) -> int:
         return (self.live_in if resource.operand == _RESULT else self.live_out)[resource.block]
 
-    def _interfering_pairs(self, phi: Instr, resources: list[_Resource]) -> list[tuple[_Resource, _Resource]]:
+    def _alike(self, phi: Instr, resources: list[_Resource], copied: set[_Resource]) -> _Groups:
+        """Groups the resources that the four cases cannot tell apart, so that one can stand for the rest.
+
+        The paper takes every pair. After a large switch, thousands of operands are the same few variables.
+        """
+        involved = 0
+        for own in {self._class(phi, resource) for resource in resources}:
+            involved |= own.bits
+        groups: dict[tuple[_Class, int, bool], list[_Resource]] = {}
+        for resource in resources:
+            key = self._class(phi, resource), self._live_at(resource) & involved, resource in copied
+            groups.setdefault(key, []).append(resource)
+        return {group[0]: group for group in groups.values()}
+
+    def _interfering_pairs(
+        self, phi: Instr, resources: Iterable[_Resource]
+    ) -> list[tuple[_Resource, _Resource]]:
         held: dict[_Class, list[_Resource]] = {}
         for resource in resources:
             held.setdefault(self._class(phi, resource), []).append(resource)
@@ -161,13 +180,11 @@ class _MethodThree:
         ]
         return sorted(pairs, key=lambda pair: (pair[0].operand, pair[1].operand))
 
-    def _candidates(
-        self, phi: Instr, pairs: list[tuple[_Resource, _Resource]], copied: set[_Resource]
-    ) -> list[_Resource]:
+    def _candidates(self, phi: Instr, groups: _Groups, copied: set[_Resource]) -> list[_Resource]:
         """The paper's four cases: copy a resource whose class is live where the other one is."""
         candidates: dict[_Resource, None] = {}
-        unresolved = []
-        for pair in pairs:
+        unresolved, degree = [], Counter[_Resource]()
+        for pair in self._interfering_pairs(phi, groups):
             open_ends = [resource for resource in pair if resource not in copied]
             intruders = [
                 resource
@@ -177,11 +194,12 @@ class _MethodThree:
             candidates.update(dict.fromkeys(intruders))
             if not intruders:
                 unresolved.append(open_ends)
-        degree = Counter(resource for ends in unresolved for resource in ends)
+                for resource, other in (pair, pair[::-1]):
+                    degree[resource] += len(groups[other])
         for ends in unresolved:
             if not any(resource in candidates for resource in ends):
                 candidates[max(ends, key=degree.__getitem__)] = None
-        return list(candidates)
+        return [resource for first in candidates for resource in groups[first]]
 
     def _fresh(self, like: Value, name: str, live: int) -> Var:
         variable = self.function.new_var(name, like.type)
