@@ -45,17 +45,16 @@ class Questions:
         joins: dict[Block, list[Value | Block]] = {}
         while first is not None and pending:
             question, join = pending.pop()
-            sources = self.cfg.predecessors[join]
-            renamed = (self.computations.across_edge(question, source, join) for source in sources)
-            incoming = [
-                self._follow(q, s, END, asked, pending) for q, s in zip(renamed, sources, strict=True)
-            ]
-            joins[join] = [answer for answer in incoming if answer is not None]
-            if len(joins[join]) < len(sources):
-                self._refused.add((asked[join], join))
-                if isinstance(first, Block) and not granted:
-                    self._refused.add((asked[first], first))
-                return None
+            joins[join] = []
+            for source in self.cfg.predecessors[join]:
+                renamed = self.computations.across_edge(question, source, join)
+                answer = self._follow(renamed, source, END, asked, pending)
+                if answer is None:  # one no is enough, however many edges are left
+                    self._refused.add((asked[join], join))
+                    if isinstance(first, Block) and not granted:
+                        self._refused.add((asked[first], first))
+                    return None
+                joins[join].append(answer)
         return None if first is None else Answers(first, joins, asked)
 
     def _follow(
