@@ -41,6 +41,19 @@ def test_dominators_and_frontiers_meet_their_definitions():
             assert set(dominators.frontiers.get(block, ())) == frontier, seed
 
 
+def test_iterated_frontiers_are_the_closure_of_the_frontiers():
+    for seed in range(500):
+        analyses, random = random_graph(seed), Random(seed)
+        blocks, dominators = analyses.get(Cfg).order, analyses.get(Dominators)
+        assigned = {block: 1 << number for number, block in enumerate(blocks)}
+        wanted = {block: random.getrandbits(len(blocks)) if seed % 2 else -1 for block in blocks}
+        merged = dominators.iterated_frontiers(assigned, wanted)
+        for block, bit in assigned.items():
+            edges = {b: [join for join in dominators.frontiers[b] if wanted[join] & bit] for b in blocks}
+            closure = {join for start in edges[block] for join in reached(start, edges)}
+            assert {join for join in merged if merged[join] & bit} == closure, seed
+
+
 def test_loops_hold_exactly_the_cycles_and_agree_with_intervals_on_reducibility():
     irreducible = 0
     for seed in range(500):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Generic, TypeVar
 
 Node = TypeVar("Node", bound=Hashable)
+Label = TypeVar("Label")
 
 
 def depth_first(root: Node, successors: Mapping[Node, Sequence[Node]]) -> tuple[list[Node], list[Node]]:
@@ -48,7 +49,7 @@ class Graph(Generic[Node]):
 
 
 class DominatorTree(Generic[Node]):
-    """Cooper, Harvey and Kennedy, "A Simple, Fast Dominance Algorithm".
+    """Lengauer and Tarjan, "A Fast Algorithm for Finding Dominators in a Flowgraph".
 
     `parent` maps every node but the entry to its immediate dominator. Children are in reverse
     postorder, so `preorder` visits a node after all its predecessors along forward edges. A node
@@ -57,9 +58,10 @@ class DominatorTree(Generic[Node]):
 
     def __init__(self, graph: Graph[Node]) -> None:
         order = graph.order
-        parents = _immediate_dominators(graph)
         self.graph = graph
-        self.parent = {order[n]: order[parents[n]] for n in range(1, len(order))}
+        dominator = _immediate_dominators(graph)
+        self.parent = {node: dominator[node] for node in order[1:]}
+        parents = [0, *(graph.index[parent] for parent in self.parent.values())]
         self.children: dict[Node, list[Node]] = {node: [] for node in order}
         sizes = [1] * len(order)
         for n in range(len(order) - 1, 0, -1):
@@ -86,29 +88,58 @@ class DominatorTree(Generic[Node]):
         return a
 
 
-def _immediate_dominators(graph: Graph[Node]) -> list[int]:
-    index = graph.index
-    # Deepest first, so that the many edges into one exit climb the tree once between them.
-    incoming = [[index[p] for p in reversed(graph.predecessors[node])] for node in graph.order]
-    parents = [0] + [-1] * (len(incoming) - 1)
-    changed = True
-    while changed:
-        changed = False
-        for node in range(1, len(incoming)):
-            common = -1
-            for other in incoming[node]:
-                if parents[other] < 0:
-                    continue
-                while common >= 0 and other != common:
-                    if other > common:
-                        other = parents[other]
-                    else:
-                        common = parents[common]
-                common = other
-            if parents[node] != common:
-                parents[node] = common
-                changed = True
-    return parents
+def _immediate_dominators(graph: Graph[Node]) -> dict[Node, Node]:
+    """Nodes go by their numbers in preorder. A node's *semidominator* is the earliest that reaches it
+    through later nodes alone.
+    """
+    nodes = graph.preorder
+    number = {node: n for n, node in enumerate(nodes)}
+    semi = list(range(len(nodes)))
+    lowest = list(semi)  # on the search's path down from its semidominator, the node with the earliest one
+    bucket: dict[int, list[int]] = {}  # the nodes that each is the semidominator of
+    forest: LabelledForest[int, tuple[int, int]] = LabelledForest(min)
+    for n in reversed(range(len(nodes))):
+        for below in bucket.pop(n, ()):
+            _, (_, lowest[below]) = forest.evaluate(below)
+        parent = 0
+        for predecessor in graph.predecessors[nodes[n]]:
+            source = number[predecessor]
+            if source > n:
+                _, (source, _) = forest.evaluate(source)
+            elif parent < source < n:
+                parent = source
+            semi[n] = min(semi[n], source)
+        if n:
+            bucket.setdefault(semi[n], []).append(n)
+            forest.link(n, parent, (semi[n], n))
+    dominator = list(semi)
+    for n, other in enumerate(lowest):
+        if semi[other] < semi[n]:
+            dominator[n] = dominator[other]
+    return {nodes[n]: nodes[dominator[n]] for n in range(1, len(nodes))}
+
+
+class LabelledForest(Generic[Node, Label]):
+    """Combines the labels on the way up to a root, by Tarjan's LINK and EVAL with path compression."""
+
+    def __init__(self, combine: Callable[[Label, Label], Label]) -> None:
+        self._combine = combine
+        self._above: dict[Node, tuple[Node, Label]] = {}  # an ancestor, and the labels on the way there
+
+    def link(self, root: Node, parent: Node, label: Label) -> None:
+        self._above[root] = parent, label
+
+    def evaluate(self, node: Node) -> tuple[Node, Label]:
+        """For a node that has been linked: its root, and the labels from the node to just below that."""
+        above, path = self._above, []
+        root, label = above[node]
+        while root in above:
+            path.append((node, label))
+            node, (root, label) = root, above[root]
+        for node, own in reversed(path):
+            label = self._combine(label, own)
+            above[node] = root, label
+        return root, label
 
 
 def strong_components(nodes: Iterable[Node], successors: Mapping[Node, Sequence[Node]]) -> list[list[Node]]:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import ClassVar, Generic, TypeVar
+from operator import or_
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 from kokan.analysis.control.cfg import Cfg
 from kokan.analysis.manager import Analyses, Changed
 from kokan.ir.instructions import Block
-from kokan.support.graphs import DominatorTree
+from kokan.support.graphs import DominatorTree, LabelledForest
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -37,6 +38,14 @@ class Scoped(dict[_Key, _Value], Generic[_Key, _Value]):
                 del self[key]
             else:
                 self[key] = previous
+
+
+class _WayIn(NamedTuple):
+    """An edge into a join from its sibling in the tree, or from below that. `assigned` is on the way."""
+
+    join: Block
+    sibling: Block
+    assigned: int
 
 
 class Dominators(DominatorTree[Block]):
@@ -67,19 +76,43 @@ class Dominators(DominatorTree[Block]):
                         runner = self.parent[runner]
         return frontiers
 
-    def iterated_frontier(
-        self, blocks: Iterable[Block], wanted: Callable[[Block], object] = bool
-    ) -> list[Block]:
-        """Where definitions in the blocks meet others. The search stops at unwanted joins."""
-        frontiers = self.frontiers
-        found = []
-        seen = set()
-        pending = list(blocks)
-        while pending:
-            for join in frontiers[pending.pop()]:
-                if join not in seen:
-                    seen.add(join)
-                    if wanted(join):
-                        found.append(join)
-                        pending.append(join)
-        return found
+    def iterated_frontiers(
+        self, assigned: Mapping[Block, int], wanted: Mapping[Block, int] | None = None
+    ) -> dict[Block, int]:
+        """Given the set of variables that each block assigns, the set that needs a phi at each join.
+
+        A join is in the frontier of just the blocks on the way up the tree from its predecessors to its own
+        parent. So it gathers what those assign, their phis included, and no frontier is listed: together
+        they can be quadratic, as when many loops in a row have the same guard. A variable gets a phi only
+        where it is `wanted`.
+        """
+        merged: dict[Block, int] = {}
+        forest: LabelledForest[Block, int] = LabelledForest(or_)
+        for parent in reversed(self.preorder):
+            children = self.children[parent]
+            ways_in = []
+            for join in children:
+                for source in self.graph.predecessors[join]:
+                    if source is not parent:
+                        is_child = self.parent[source] is parent
+                        sibling, below = (source, 0) if is_child else forest.evaluate(source)
+                        ways_in.append(_WayIn(join, sibling, below | assigned.get(sibling, 0)))
+            _pass_between_siblings(ways_in, wanted, merged)
+            for child in children:
+                forest.link(child, parent, assigned.get(child, 0) | merged.get(child, 0))
+        return merged
+
+
+def _pass_between_siblings(
+    ways_in: list[_WayIn], wanted: Mapping[Block, int] | None, merged: dict[Block, int]
+) -> None:
+    """They are in reverse postorder, so the first round settles it unless the graph is irreducible."""
+    changed = True
+    while changed:
+        changed = False
+        for join, sibling, assigned in ways_in:
+            arriving, known = assigned | merged.get(sibling, 0), merged.get(join, 0)
+            if wanted is not None:
+                arriving &= wanted[join]
+            if arriving | known != known:
+                merged[join], changed = arriving | known, True

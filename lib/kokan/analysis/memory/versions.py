@@ -72,10 +72,10 @@ class Versions:
         self.at_end: dict[Block, Version] = {}
         self.before: dict[Instr, Version] = {}  # each instruction that may touch memory
         self.made_by: dict[Instr, Version] = {}
-        merged, written_by = (
-            _written_on_the_way_to_joins(dominators, self._clobbers),
-            self._clobbers.written_by,
-        )
+        written_by = self._clobbers.written_by
+        written_in = {block: self._clobbers.written_in(block) for block in self._clobbers.writers}
+        # What the paths into each join may write after they leave its immediate dominator.
+        merged = dominators.iterated_frontiers(written_in) if written_in else {}
         for block in cfg.order:
             if block is cfg.entry:
                 version = Version(block, None, 0, None)
@@ -109,28 +109,3 @@ class Versions:
             blurred = top.last_to_write(self._clobbers.overlapping([location.blurred()]))
             return blurred if blurred.depth > version.depth else version
         return version
-
-
-def _written_on_the_way_to_joins(dominators: Dominators, clobbers: Clobbers) -> dict[Block, int]:
-    """What the paths into each join may write after they leave its immediate dominator.
-
-    This is the placement of phis on iterated dominance frontiers, for all locations at once. In the order
-    that it takes, a block has heard from all others before it speaks, unless the graph is irreducible.
-    """
-    merged: dict[Block, int] = {}
-    if not clobbers.writers:
-        return merged
-    frontiers, first, last = dominators.frontiers, dominators.first, dominators.last
-    children_first = sorted(dominators.preorder, key=lambda block: (last[block], -first[block]))
-    own = {block: clobbers.written_in(block) for block in clobbers.writers}
-    heard_late = True
-    while heard_late:
-        heard_late, spoken = False, set()
-        for block in children_first:
-            written = own.get(block, 0) | merged.get(block, 0)
-            for join in frontiers[block] if written else ():
-                if written & ~merged.setdefault(join, 0):
-                    merged[join] |= written
-                    heard_late |= join in spoken
-            spoken.add(block)
-    return merged

@@ -6,7 +6,7 @@ becomes zero. The first definition of a variable keeps its name.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from kokan.analysis.control.dominators import Dominators, Scoped
 from kokan.analysis.dataflow.liveness import Liveness
@@ -49,19 +49,17 @@ def rename_into_ssa(analyses: Analyses, variables: Iterable[Var]) -> list[Instr]
 def _place_phis(analyses: Analyses, homes: dict[Value, list[Block]]) -> list[Instr]:
     dominators = analyses.get(Dominators)
     liveness = Liveness(analyses, homes)
-    phis = []
+    assigned: dict[Block, int] = {}
     for number, variable in enumerate(liveness.variables):
-        for join in dominators.iterated_frontier(homes[variable], _live_into(liveness, number)):
-            edges = dominators.graph.predecessors[join]
-            position = join.instrs[0].position
+        for block in homes[variable]:
+            assigned[block] = assigned.get(block, 0) | 1 << number
+    phis = []
+    for join, merged in dominators.iterated_frontiers(assigned, wanted=liveness.live_in).items():
+        edges, position = dominators.graph.predecessors[join], join.instrs[0].position
+        for variable in liveness.decode(merged):
             phis.append(Instr(ops.PHI, variable, [variable] * len(edges), None, edges[:], position))
             join.phis.append(phis[-1])
     return phis
-
-
-def _live_into(liveness: Liveness, number: int) -> Callable[[Block], int]:
-    bit = 1 << number
-    return lambda block: liveness.live_in[block] & bit
 
 
 def _rename(analyses: Analyses, renamed: dict[Value, list[Block]]) -> None:
