@@ -10,6 +10,8 @@ The call graph's components are solved callees first, and only a recursive one n
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import reduce
+from operator import or_
 from typing import Final, NamedTuple
 
 from kokan.analysis.control.second_returns import may_return_twice
@@ -57,8 +59,8 @@ class Footprint:
         return bool(self.objects or self.parameters or self.parts)
 
     def state(self) -> tuple[object, ...]:
-        """Differs after any growth."""
-        return self.objects, len(self.parameters), len(self.parts), self.types
+        """Differs after any growth but that of `objects`."""
+        return len(self.parameters), len(self.parts), self.types
 
 
 class Effects:
@@ -138,7 +140,11 @@ class Summaries:
         return effects
 
     def _add_calls_within(self, component: list[Function]) -> None:
-        """Whenever a summary grows, the calls of it from within the component are added again."""
+        """Whenever a summary grows, the calls of it from within the component are added again.
+
+        Whole objects would take a trip round the cycle each. But every member ends with those of all the
+        others, so they are pooled instead.
+        """
         calls_of: dict[Function, list[tuple[Function, Call]]] = {function: [] for function in component}
         for function in component:
             for call in self.points_to.surveys[function].calls:
@@ -147,6 +153,7 @@ class Summaries:
                     self._of[function].may_hang = True  # it is recursive
                 else:
                     self._add_effects_of(call, function)
+        self._pool_objects(component)
         grown = dict.fromkeys(component)
         while grown:
             callees, grown = grown, {}
@@ -157,6 +164,14 @@ class Summaries:
                     self._add_effects_of(call, caller)
                     if self._of[caller].state() != before:
                         grown[caller] = None
+        self._pool_objects(component)
+
+    def _pool_objects(self, component: list[Function]) -> None:
+        members = [self._of[function] for function in component]
+        for footprints in ([own.reads for own in members], [own.writes for own in members]):
+            pooled = reduce(or_, (footprint.objects for footprint in footprints))
+            for footprint in footprints:
+                footprint.objects = pooled
 
     def _add_effects_of(self, call: Call, caller: Function) -> None:
         effects, called = self._of[caller], self._of[call.callee]

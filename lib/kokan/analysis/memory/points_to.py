@@ -10,7 +10,7 @@ callees return, or what is in an object that it loads pointers from.
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
 from typing import Final
@@ -146,21 +146,19 @@ class PointsTo:
                     self._store(own, self.bit[symbol])
 
     def _solve(self) -> None:
-        """Callers come first, since most of what a function points to is handed down to it."""
-        callers_first = [function for component in reversed(self.components) for function in component]
-        queue, queued = deque(callers_first), set(callers_first)
-        while queue:
-            function = queue.popleft()
-            queued.remove(function)
-            affected = self._visit(function)
-            if not (queue or affected):
+        """Arguments flow down the call graph and results up it, so the sweeps go each way in turn."""
+        order = [function for component in reversed(self.components) for function in component]
+        waiting = set(order)
+        while waiting:
+            for function in order:
+                if function in waiting:
+                    waiting.remove(function)
+                    waiting.update(self._visit(function))
+            order.reverse()
+            if not waiting:
                 self._spread_escapes()
-                affected = [f for f in callers_first if self._loads_from[f] & self._grown]
+                waiting = {function for function in order if self._loads_from[function] & self._grown}
                 self._grown = 0
-            for other in affected:
-                if other not in queued:
-                    queued.add(other)
-                    queue.append(other)
 
     def _visit(self, function: Function) -> list[Function]:
         """Applies what the function does with pointers. Returns the functions that must hear of it."""
