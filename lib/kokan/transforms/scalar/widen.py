@@ -163,10 +163,8 @@ class _Planner:
             isinstance(n := instr.args[1], Const) and n.bits < 32
         ):
             return False
-        last = instr.args[-1]
-        added = last.signed if op is ops.ADD and isinstance(last, Const) else -1
-        if added >= 0 and not possible_ones(instr.args[0], self.definition) & added:
-            return True  # it only sets bits that were clear
+        if op is ops.ADD and self._only_sets_clear_bits(*instr.args):
+            return True
         if op in _ARITHMETIC:
             a, b = (self._operand_range(instr, arg) for arg in instr.args)
             return self._fits(without_wrapping(op, a, b, I32))
@@ -175,6 +173,12 @@ class _Planner:
         if op.kind is Kind.INT_COMPARE or op in (ops.SEXT, ops.ASHR, ops.SMIN, ops.SMAX):
             return with_sign or self._has_no_sign(instr)
         return False
+
+    def _only_sets_clear_bits(self, value: Value, added: Value) -> bool:
+        """`value` must be a variable: a constant in a sum keeps its sign, whatever the extension."""
+        if not (isinstance(value, Var) and isinstance(added, Const) and added.signed >= 0):
+            return False
+        return not possible_ones(value, self.definition) & added.bits
 
     def _operand_range(self, instr: Instr, operand: Value) -> Range:
         if instr.op is ops.ADD and isinstance(operand, Const):
