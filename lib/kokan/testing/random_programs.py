@@ -6,6 +6,7 @@ probes: many small functions, each aimed at one kind of mistake. To add a kind, 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from random import Random
 from typing import Final
 
@@ -78,24 +79,39 @@ def random_program(seed: int, size: int = 24, probes: int | None = None) -> Modu
     _FunctionWriter(random, module, world, main).write(size)
     count = min(size * 3 // 2, _MOST_PROBES) if probes is None else probes
     before_return = Builder(main)
-    before_return.call(_add_probes(random, module, count))
+    families = random.choices(list(FAMILIES), list(FAMILIES.values()), k=count)
+    before_return.call(_add_probes(random, module, families))
     main.blocks[-1].instrs[-1:-1] = before_return.instrs
+    return _finish(module, in_ssa_form=seed % 2 == 1)
+
+
+def probe_program(seed: int, families: Sequence[Family]) -> Module:
+    """One probe for each entry of `families`, and no free-form code. Every other seed is in SSA form."""
+    module, main = Module(), Function("main", Signature(I32, ()))
+    build = Builder.define(main)
+    build.call(_add_probes(Random(seed), module, families))
+    build.do(ops.RET, const(I32, 0))
+    module.functions[main.name] = main
+    return _finish(module, in_ssa_form=seed % 2 == 1)
+
+
+def _finish(module: Module, in_ssa_form: bool) -> Module:
     analyses = ModuleAnalyses(module)
     for function in module.definitions():
         zero_unassigned_variables(function)
-        if seed % 2:
+        if in_ssa_form:
             remove_unreachable_blocks(analyses.of(function))
             construct_ssa(function, Context(analyses.of(function)))
             propagate_copies(function)  # which makes the operands of phis interfere
     return module
 
 
-def _add_probes(random: Random, module: Module, count: int) -> Function:
+def _add_probes(random: Random, module: Module, families: Sequence[Family]) -> Function:
     """Returns a function that calls them all, and prints each one's name and results on a line."""
     driver = Function("probes", Signature(None, ()), internal=True)
     build = Builder(driver)
     build.enter(driver.new_block("entry"))
-    for number, family in enumerate(random.choices(list(FAMILIES), list(FAMILIES.values()), k=count)):
+    for number, family in enumerate(families):
         probe = Probe(random, module, f"{family.__name__}{number}")
         calls = family(probe)
         probe.build.do(ops.RET, probe.hash)
