@@ -26,6 +26,7 @@ from kokan.ir.values import Value, Var
 from kokan.support.bits import bit_set, members
 
 Span: TypeAlias = tuple[int, int]  # the end is not included
+_HintTotals: TypeAlias = dict[tuple[Value, bool], float]  # frequencies, by `partner` and `survives`
 _POINT: Final = attrgetter("point")
 
 
@@ -75,6 +76,7 @@ class Lifetimes:
         trimmed = self._trim_globals() if code.globals else dict.fromkeys(self.order, 0)
         self.resident = {b: self.liveness.live_in[b] & allocated | trimmed[b] for b in self.order}
         self._last_asked: tuple[Collection[Value], int] = (), 0
+        self._hint_totals: dict[tuple[Value, int, int], _HintTotals] = {}
         sizes = accumulate((2 * len(block.instrs) + 2 for block in self.order), initial=0)
         self.start = dict(zip(self.order, sizes, strict=False))  # its first instruction reads two points on
 
@@ -232,9 +234,9 @@ class Lifetimes:
                 for register, total in totals.items():
                     if total[last] != total[first]:
                         weights[register] = weights.get(register, 0) + total[last] - total[first]
-                for hint in self._hints_between(variable, start, end - 1):
-                    if hint.survives and isinstance(hint.partner, Register):
-                        weights[hint.partner] = weights.get(hint.partner, 0) - hint.frequency
+                for (partner, survives), frequency in self._hinted(variable, start, end - 1).items():
+                    if survives and isinstance(partner, Register):
+                        weights[partner] = weights.get(partner, 0) - frequency
         return weights
 
     def moves_spared(
@@ -243,14 +245,21 @@ class Lifetimes:
         """How many moves within the spans it would spare by being in each register."""
         spared: dict[Register, float] = {}
         for start, end in spans if variable in self.hints else ():
-            for _, partner, frequency, _ in self._hints_between(variable, start, end):
+            for (partner, _), frequency in self._hinted(variable, start, end).items():
                 if register := partner if isinstance(partner, Register) else fixed.get(partner):
                     spared[register] = spared.get(register, 0) + frequency
         return spared
 
-    def _hints_between(self, variable: Value, start: int, end: int) -> list[Hint]:
-        hints = self.hints.get(variable, [])
-        return hints[bisect_left(hints, start, key=_POINT) : bisect_left(hints, end, key=_POINT)]
+    def _hinted(self, variable: Value, start: int, end: int) -> _HintTotals:
+        """Remembered, since a long life has many hints and is asked about each time that it is loaded."""
+        totals = self._hint_totals.get((variable, start, end))
+        if totals is None:
+            totals = self._hint_totals[variable, start, end] = {}
+            hints = self.hints.get(variable, [])
+            first, last = bisect_left(hints, start, key=_POINT), bisect_left(hints, end, key=_POINT)
+            for _, partner, frequency, survives in hints[first:last]:
+                totals[partner, survives] = totals.get((partner, survives), 0) + frequency
+        return totals
 
     @cached_property
     def hints(self) -> dict[Value, list[Hint]]:
