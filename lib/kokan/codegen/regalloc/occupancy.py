@@ -28,6 +28,16 @@ class Occupancy(Generic[Owner]):
             self.ends.insert(at, end)
             self.owners.insert(at, owner)
 
+    def extend(self, owner: Owner, spans: Iterable[Span]) -> None:
+        """Each becomes one with the owner's spans that it touches or overlaps."""
+        for start, end in spans:
+            first, last = bisect_left(self.ends, start), bisect_right(self.starts, end)
+            own = [at for at in range(first, last) if self.owners[at] is owner]
+            if own:
+                start, end = min(start, self.starts[own[0]]), max(end, self.ends[own[-1]])
+                self.remove([(self.starts[at], self.ends[at]) for at in own])
+            self.add(owner, [(start, end)])
+
     def remove(self, spans: Iterable[Span]) -> None:
         """They must have been added just as they are."""
         for start, _ in spans:

@@ -7,18 +7,21 @@ No step adds an instruction, so the code can only get better.
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Collection, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection
 from typing import Final
 
 from kokan.codegen.machine.target import Register
 from kokan.codegen.regalloc.allocated_code import AllocatedCode
-from kokan.codegen.regalloc.lifetimes import joined
 from kokan.codegen.regalloc.occupancy import Occupancy
 from kokan.codegen.regalloc.webs import Web, Webs, interfere
 from kokan.ir.values import Value
 
 # Each of them needs a free register, so more than a few seldom all find one.
 _MOST_PUSHED_ASIDE: Final = 6
+# A web with many spans takes long to search, and may be in the way of as many moves. In the end it stays put.
+_MANY_SPANS: Final = 100
+_MOST_SEARCHES: Final = 200
 
 
 def recolour(code: AllocatedCode) -> None:
@@ -39,13 +42,23 @@ def recolour(code: AllocatedCode) -> None:
         )
 
 
+def _size(web: Web) -> int:
+    return len(web.spans)
+
+
 class _Colouring:
     def __init__(self, code: AllocatedCode, webs: Webs) -> None:
         self.changed = False
+        self.searches: Counter[Web] = Counter()
         self.occupancy: dict[Value, Occupancy[Web]] = {register: Occupancy() for register in code.registers}
         for web in reversed(webs.all):
             if web.place in self.occupancy:
                 self.occupancy[web.place].add(web, web.spans)
+        self.partners: dict[Web, set[Web]] = defaultdict(set)  # those that it is copied to or from
+        for web in webs.all:
+            for source in (source.whole() for _, source in web.writes if source):
+                self.partners[web].add(source)
+                self.partners[source].add(web)
         self.overwritten_at = {
             r: [at for at, clobbers in webs.calls if r in clobbers] for r in code.registers
         }
@@ -58,11 +71,13 @@ class _Colouring:
     def unite(self, one: Web, other: Web) -> None:
         if one is other or (one.pinned and other.pinned and one.place is not other.place):
             return
+        if not self._may_search(min(one, other, key=_size)) or interfere(one, other):
+            return
         if one.pinned or other.pinned:
             choices = [one.register if one.pinned else other.register]
         else:
             choices = [other.register, one.register, *(r for r in self.spare if r.kind is one.kind)]
-        for register in () if interfere(one, other) else dict.fromkeys(choices):
+        for register in dict.fromkeys(choices):
             if register and self._gather([one, other], register):
                 return
 
@@ -71,6 +86,12 @@ class _Colouring:
         if refuge := self._refuge(home, ()):
             self._put(home, refuge)
 
+    def _may_search(self, web: Web) -> bool:
+        if _size(web) < _MANY_SPANS:
+            return True
+        self.searches[web] += 1
+        return self.searches[web] <= _MOST_SEARCHES
+
     def _put(self, web: Web, register: Register) -> None:
         web.place, self.changed = register, True
         self.occupancy[register].add(web, web.spans)
@@ -78,14 +99,17 @@ class _Colouring:
     def _gather(self, group: list[Web], register: Register) -> bool:
         """Makes them one web in that register, if whatever is there can join them or go elsewhere."""
         movers = [web for web in group if web.place is not register]
-        if not all(self._survives_calls(web, register) for web in movers):
+        if not all(self._may_search(web) and self._survives_calls(web, register) for web in movers):
             return False
         in_the_way: list[Web] = []
         for web in movers:
             for occupant in self.occupancy[register].overlapping(web.spans):
                 if occupant in group or occupant in in_the_way:
                     continue
-                if _is_copy_between(occupant, group) and not any(interfere(occupant, own) for own in group):
+                if not self._may_search(occupant):
+                    return False
+                is_partner = not self.partners[occupant].isdisjoint(group)
+                if is_partner and not any(interfere(occupant, own) for own in group):
                     group.append(occupant)
                 elif occupant.pinned or len(in_the_way) == _MOST_PUSHED_ASIDE:
                     return False
@@ -97,17 +121,29 @@ class _Colouring:
             if (refuge := self._refuge(web, group)) is None:
                 return False
             refuges.append(refuge)
-        for web in (*group, *in_the_way):
+        # The largest takes in the others, so that one which grows in many small steps is never copied.
+        whole = max(group, key=_size)
+        group.remove(whole)
+        placed = list(zip(in_the_way, refuges, strict=True))
+        if whole.place is not register:
+            placed.append((whole, register))
+        for web in (*group, *(web for web, _ in placed)):
             if web.place in self.occupancy:
                 self.occupancy[web.place].remove(web.spans)
-        whole = max(group, key=lambda web: len(web.spans))
-        for web in group:
-            if web is not whole:
-                whole.absorb(web)
-        whole.spans = joined(whole.spans)
-        for web, own in zip((whole, *in_the_way), (register, *refuges), strict=True):
+        for web, own in placed:
             self._put(web, own)
+        for web in group:
+            self._merge(whole, web)
         return True
+
+    def _merge(self, whole: Web, part: Web) -> None:
+        self.changed = True
+        self.occupancy[whole.place].extend(whole, part.spans)
+        whole.absorb_in_order(part)
+        for partner in self.partners.pop(part, set()) - {part}:
+            self.partners[partner].remove(part)
+            self.partners[partner].add(whole)
+            self.partners[whole].add(partner)
 
     def _refuge(self, web: Web, leaving: Collection[Web]) -> Register | None:
         for register in self.spare:
@@ -122,10 +158,3 @@ class _Colouring:
         return not points or all(
             bisect_left(points, start) == bisect_left(points, end) for start, end in web.spans
         )
-
-
-def _is_copy_between(web: Web, group: Sequence[Web]) -> bool:
-    sources = [source.whole() for _, source in web.writes if source]
-    return any(own in sources for own in group) or any(
-        source and source.whole() is web for own in group for _, source in own.writes
-    )

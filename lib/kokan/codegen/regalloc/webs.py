@@ -6,8 +6,10 @@ numbered as in `lifetimes`: a step reads at an even one and writes at the next.
 
 from __future__ import annotations
 
-from bisect import bisect_left
-from typing import Final, NamedTuple
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Iterator
+from operator import itemgetter
+from typing import Final, NamedTuple, TypeAlias
 
 from kokan.codegen.code import Encoding, site_of, template_of
 from kokan.codegen.machine.target import Register, RegisterClass
@@ -20,16 +22,20 @@ from kokan.support.bits import bit_set, members
 
 # Following a home costs time in every piece that it lives in, and a long life seldom finds a register.
 _MOST_HOMES_TIMES_PIECES: Final = 1000
+_POINT: Final = itemgetter(0)
+_END: Final = itemgetter(1)
 
 
 class Web:
+    """Once the code has been scanned, its spans and writes are in order."""
+
     __slots__ = ("kind", "merged_into", "pinned", "place", "spans", "writes")
 
     def __init__(self, place: Value, kind: RegisterClass) -> None:
         self.place, self.kind = place, kind
         self.pinned = False  # by the convention
         self.spans: list[Span] = []
-        self.writes: list[tuple[int, Web | None]] = []  # each point, and the web that it copies there
+        self.writes: list[Write] = []
         self.merged_into: Web | None = None
 
     @property
@@ -51,6 +57,20 @@ class Web:
         self.spans += other.spans
         self.writes += other.writes
 
+    def absorb_in_order(self, other: Web) -> None:
+        """Keeps the spans and writes in order, by a binary search for each of the other's."""
+        other.merged_into = self
+        self.pinned |= other.pinned
+        for write in other.writes:
+            insort(self.writes, write, key=_POINT)
+        for start, end in other.spans:
+            first = bisect_left(self.spans, start, key=_END)
+            touching = slice(first, bisect_right(self.spans, end, key=_POINT))
+            self.spans[touching] = joined([(start, end), *self.spans[touching]])
+
+
+Write: TypeAlias = tuple[int, Web | None]  # a point, and the web that is copied there
+
 
 def interfere(one: Web, other: Web) -> bool:
     """Chaitin's test: one is written while the other is live, and not with a copy of it."""
@@ -59,13 +79,21 @@ def interfere(one: Web, other: Web) -> bool:
 
 
 def _overwrites(writer: Web, live: Web) -> bool:
-    spans = live.spans
-    for point, source in writer.writes:
-        index = bisect_left(spans, (point + 1, 0))
-        is_live = index > 0 and point < spans[index - 1][1]
-        if is_live and (source is None or source.whole() not in (writer, live)):
-            return True
-    return False
+    sources = _written_within(live.spans, writer.writes)
+    return any(source is None or source.whole() not in (writer, live) for source in sources)
+
+
+def _written_within(spans: list[Span], writes: list[Write]) -> Iterator[Web | None]:
+    """Goes through the shorter list and searches the longer, since one web may take in thousands."""
+    if len(spans) < len(writes):
+        for start, end in spans:
+            for index in range(bisect_left(writes, start, key=_POINT), bisect_left(writes, end, key=_POINT)):
+                yield writes[index][1]
+    else:
+        for point, source in writes:
+            index = bisect_left(spans, (point + 1, 0))
+            if index > 0 and point < spans[index - 1][1]:
+                yield source
 
 
 class Copy(NamedTuple):
@@ -99,7 +127,9 @@ class Webs:
         self.calls.reverse()
         self.all = [web for web in self._made if web.merged_into is None]
         for web in self.all:
-            web.spans = joined(web.spans) if len(web.spans) > 1 else web.spans
+            if len(web.spans) > 1:
+                web.spans = joined(web.spans)
+                web.writes.sort(key=_POINT)
 
     def _new(self, place: Value) -> Web:
         self._made.append(Web(place, self._kinds[place]))
