@@ -17,6 +17,7 @@ from typing import Final, NamedTuple, TypeAlias
 from kokan.analysis.memory.addresses import NO_TERMS, Terms
 from kokan.ir.access_types import ANY_TYPE, TypeSet, sets_may_meet
 from kokan.ir.values import Value, Var
+from kokan.support.bits import members
 
 Reach: TypeAlias = tuple[int, int]  # the least and the most, in bits
 _MOST_EXTENTS: Final = 64  # from one base, since each question goes through them all
@@ -147,7 +148,9 @@ class LocationIndex:
         self._by_base: dict[Value | None, _SameBase] = {}
         self._mixed = 0  # the bits that stand for more than one location
         self._in_objects: dict[int, int] = {}
-        self._totals: dict[int, int] = {}
+        self._single_objects = 0  # those that are some location's only object
+        self._in_one_object: dict[int, int] = {}  # by the object's number
+        self._in_several: dict[int, int] = {}  # by the set of objects
         self._by_types: dict[TypeSet, int] = {}
         self._meeting: dict[TypeSet, int] = {}
         self._answers: dict[Location, int] = {}
@@ -155,12 +158,21 @@ class LocationIndex:
         for location, bits in dict.fromkeys(entries):
             self._mixed |= seen & bits
             seen |= bits
-            self._totals[location.objects] = self._totals.get(location.objects, 0) | bits
+            self._add_objects(location.objects, bits)
             self._by_types[location.types] = self._by_types.get(location.types, 0) | bits
             if location.base is not None:
                 if location.base not in self._by_base:
                     self._by_base[location.base] = _SameBase()
                 self._by_base[location.base].add(location, bits)
+
+    def _add_objects(self, objects: int, bits: int) -> None:
+        """Most are in just one. Those are looked up, since a function may name thousands of globals."""
+        if objects > 0 and objects.bit_count() == 1:
+            number = objects.bit_length() - 1
+            self._single_objects |= objects
+            self._in_one_object[number] = self._in_one_object.get(number, 0) | bits
+        else:
+            self._in_several[objects] = self._in_several.get(objects, 0) | bits
 
     def overlapping(self, accesses: Iterable[Location]) -> int:
         found = 0
@@ -197,7 +209,9 @@ class LocationIndex:
         found = self._in_objects.get(objects)
         if found is None:
             found = 0
-            for others, bits in self._totals.items():
+            for number in members(objects & self._single_objects):
+                found |= self._in_one_object[number]
+            for others, bits in self._in_several.items():
                 if others & objects:
                     found |= bits
             self._in_objects[objects] = found
