@@ -1,7 +1,8 @@
 """Kokan's allocators beside LLVM's on RISC-V, by the instructions that the corpus executes under qemu.
 
-Both back ends get the same module, after Kokan's -O2. LLVM's is `--target llvm --unchecked`, mem2reg alone,
-and `llc -O2`. It would leave a `memcpy` of a few bytes as a call, so those are expanded for it as for Kokan.
+Both back ends get the same module, after Kokan's -O3. LLVM's is `--target llvm --unchecked` and `llc -O2`.
+Kokan's back end makes tail calls and expands a small `memcpy` by itself, and llc does neither. So LLVM's
+tailcallelim first marks the calls for it, and the copies are expanded as for Kokan.
 Counts are of the whole static executable, the C library included.
 
 `compilers` sets all of `kokan-cc -O3` beside all of `clang -O2`. Each compiles one file at a time.
@@ -30,6 +31,7 @@ from kokan.transforms.memory.small_copies import expand_small_copies
 from peer import CLANG, LLC, OPT, SAME_C
 
 TARGET = "riscv64"
+_PIPELINE = "O3"
 _OURS = ("interval", "live-range", "colouring", "block")
 _TECHNIQUES = ("needless-extensions", "sharing", "straightening", "jump-tables", "tail-calls", "small-copies")
 _STACK_ACCESS = re.compile(r"f?([ls])[bhwd]u?\s.*\(sp\)")
@@ -77,17 +79,17 @@ def _compile(program: corpus.Program, setting: Setting, path: Path) -> None:
     if setting.allocator in _COMPILERS:
         _compile_each_file(program, _COMPILERS[setting.allocator], path)
         return
-    module, target = program.module("O2"), load_target(TARGET)
+    module, target = program.module(_PIPELINE), load_target(TARGET)
     if setting.is_ours:
         options = Options(setting.allocator, disabled=setting.disabled, check=True)
         write_output(str(assembly := path.with_suffix(".s")), str(compile_module(module, target, options)))
         subprocess.run([*target.machine.platform.toolchain().command, "-c", assembly, "-o", path], check=True)
         return
-    if "small-copies" not in setting.disabled:
-        for function in module.definitions():
-            expand_small_copies(function)
+    for function in module.definitions():
+        expand_small_copies(function)
     text = to_llvm(module, checked=False, platform=target.machine.platform)
-    text = subprocess.check_output([OPT, "-S", "-passes=mem2reg"], input=text, text=True)
+    passes = "mem2reg" if "tail-calls" in setting.disabled else "mem2reg,tailcallelim"
+    text = subprocess.check_output([OPT, "-S", f"-passes={passes}"], input=text, text=True)
     # `fast` needs the rest of the unoptimised pipeline for register allocation.
     flags = [f"-regalloc={setting.allocator}", *["-optimize-regalloc=false"] * (setting.allocator == "fast")]
     flags += [f"-mattr={target.machine.platform.llvm_features}", "-filetype=obj", "-o", str(path)]
@@ -172,7 +174,7 @@ def _compare(heading: str, programs: list[corpus.Program], settings: dict[str, S
 
 def _prepare(program: corpus.Program) -> None:
     """Once, for all the settings."""
-    program.module("O2")
+    program.module(_PIPELINE)
     program.expected()
 
 
@@ -196,7 +198,7 @@ def default() -> None:
 
 def allocators() -> None:
     settings = {f"LLVM, {name}": Setting(name) for name in ("basic", "fast")}
-    settings["LLVM, greedy, calling memcpy"] = Setting("greedy", ("small-copies",))
+    settings["LLVM, greedy, no tail calls"] = Setting("greedy", ("tail-calls",))
     for name in _OURS:
         settings |= {name: Setting(name), f"{name}, C's convention": Setting(name, ("private-conventions",))}
     _compare("over LLVM's greedy", corpus.outside(), settings)

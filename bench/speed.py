@@ -8,6 +8,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from statistics import geometric_mean
 
 import corpus
 import workloads
@@ -16,7 +17,7 @@ from kokan.codegen.options import ALLOCATORS
 from kokan.ir.linker import link_modules
 from kokan.pipeline.registry import all_passes
 from kokan.testing.grading import mean_ratio
-from peer import LLC, OPT, REDUNDANCY_PASSES
+from peer import CLANG, LLC, OPT, REDUNDANCY_PASSES, SAME_C
 
 SMALL, LARGE = 10_000, 100_000
 REPEATS = int(os.environ.get("KOKAN_REPEATS", "3"))
@@ -102,6 +103,22 @@ def programs() -> None:
         compiling[name] = (_size(optimised), *_race([tool("kokan-llc"), optimised], theirs))
     _print_races("opt -O2", optimising)
     _print_races("llc -O2", compiling)
+
+
+def builds() -> None:
+    """What someone who runs make sees: each file from C to an object, in the CPU time of all processes."""
+    rows: list[list[object]] = []
+    ratios = []
+    for name in ("lua", "sqlite", "brotli"):
+        program, ours, theirs = corpus.application(name), 0.0, 0.0
+        for source in program.sources:
+            job: list[str | Path] = ["-O2", "-w", *program.flags, "-c", source, "-o", WORK / "build.o"]
+            kokan_cc, clang = _race([tool("kokan-cc"), *job], [CLANG, *SAME_C, *job])
+            ours, theirs = ours + kokan_cc.seconds, theirs + clang.seconds
+        rows.append([name, len(program.sources), f"{ours:.1f} s", f"{theirs:.1f} s", ours / theirs])
+        ratios.append(ours / theirs)
+    rows.append(["mean", "", "", "", geometric_mean(ratios)])
+    print_table(["program", "files", "kokan-cc -O2", "clang -O2", "ratio"], rows)
 
 
 def levels() -> None:
@@ -199,4 +216,4 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, programs, levels, copies, nest, peers, growth)
+    run_parts(__doc__, builds, programs, levels, copies, nest, peers, growth)
