@@ -1,7 +1,8 @@
 """Runs GCC's execution tests (gcc.c-torture/execute) through kokan-cc, natively and on each real machine.
 
 KOKAN_GCC_SOURCE names a folder with GCC's source archive, such as Debian's gcc-12-source installs. A test
-counts on a machine if `clang -O2` passes it there. gcc_tests.toml excuses those that insist on an optimisation.
+counts on a machine if `clang -O2` passes it there. gcc_tests.toml excuses those that insist on some
+optimisation.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ _FOR_ALL: Final = ("-std=gnu17", "-Wno-everything", "-lm")
 # Of the options that a test asks for on every machine, those that change what its C means.
 _ASKED_FOR: Final = re.compile(r'dg-(?:additional-)?options\s+(?:\{ )?"([^"]*)"\s*(?:\} )?\}')
 _MEANINGFUL: Final = re.compile(r"-std=.*|-fwrapv|-fgnu89-inline|-fno-strict-.*|-fno-builtin.*|-fno-common")
-# A test insists on an optimisation if __OPTIMIZE__ is defined, or by calling what nothing defines in dead code.
+# A test insists on an optimisation if __OPTIMIZE__ is defined, or by a dead call of what nothing defines.
 _WITHOUT_INSISTING: Final = ("-U__OPTIMIZE__", "-Wl,--unresolved-symbols=ignore-all")
 _SECONDS: Final = 120  # of CPU time, to compile or to run
 
