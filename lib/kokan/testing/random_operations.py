@@ -163,7 +163,7 @@ class _OperationWriter:
         chosen, join = function.new_var("chosen", type), function.new_block("join")
         if shape.op is ops.SWITCH:
             tested = self._parameter(shape.operands[0])
-            cases = tuple({case.bits: None for case in (*units(tested.type), self._constant(tested.type))})
+            cases = self._cases(tested.type)
             arms = [function.new_block("case") for _ in range(len(cases) + 1)]
             build.do(ops.SWITCH, tested, attr=cases, to=tuple(arms))
         else:
@@ -175,6 +175,12 @@ class _OperationWriter:
             build.jump(join)
         build.enter(join)
         self._observe(chosen)
+
+    def _cases(self, type: Type) -> tuple[int, ...]:
+        """The units, and a run across an edge of the type that is dense enough for a jump table."""
+        edge = self._constant(type).bits
+        run = [const(type, edge + distance) for distance in range(-6, 6) if self.probe.chance(0.9)]
+        return tuple(dict.fromkeys(case.bits for case in (*units(type), *run)))
 
     def _new_callee(self, signature: Signature) -> Function:
         callee = Function(f"{self.probe.function.name}.callee", signature, internal=self.probe.chance(0.5))

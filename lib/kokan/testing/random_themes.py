@@ -6,6 +6,7 @@ from collections.abc import Callable
 from random import Random
 from typing import Final
 
+from kokan.ir import ops
 from kokan.ir.module import Module
 from kokan.testing.operation_shapes import all_shapes
 from kokan.testing.random_chains import chain_on_counter
@@ -19,9 +20,15 @@ HANDS: Final = 8  # the seeds from 0 to 7 have every shape between them; so do t
 
 
 def _operations(seed: int) -> Module:
-    """The shapes are shuffled and dealt like cards, so that none is left to luck."""
-    deck = Random(seed // HANDS).sample(all_shapes(), len(all_shapes()))
-    return probe_program(seed, [operation_family(shape) for shape in deck[seed % HANDS :: HANDS]])
+    """The shapes are shuffled and dealt like cards, so that none is left to luck.
+
+    Copies survive only in normal form and phis only in SSA form, so each goes to all the seeds of its form.
+    """
+    deck = [shape for shape in all_shapes() if shape.op not in (ops.COPY, ops.PHI)]
+    Random(seed // HANDS).shuffle(deck)
+    of_the_form = [shape for shape in all_shapes() if shape.op is (ops.PHI if seed % 2 else ops.COPY)]
+    hand = deck[seed % HANDS :: HANDS] + of_the_form
+    return probe_program(seed, [operation_family(shape) for shape in hand])
 
 
 IR_THEMES: Final[dict[str, Callable[[int], Module]]] = {
