@@ -50,10 +50,15 @@ def refusal(name, *arguments, status=1, **options):
     return message
 
 
+def checked_run(pipeline, module):
+    """The pass manager, once it has taken a copy of the module through the pipeline."""
+    manager = PassManager(clone_module(module), verify_each=True, verify_analyses=True)
+    manager.run(parse_pipeline(pipeline))
+    return manager
+
+
 def after(pipeline, module):
-    module = clone_module(module)
-    PassManager(module, verify_each=True, verify_analyses=True).run(parse_pipeline(pipeline))
-    return module
+    return checked_run(pipeline, module).module
 
 
 def interpret(module, *arguments, profile=False):
