@@ -6,9 +6,11 @@ import pytest
 
 from helpers import interpret
 from kokan import api
+from kokan.codegen import compiler
 from kokan.codegen.machine.description import load_target
 from kokan.codegen.options import ALLOCATORS
 from kokan.execution.engines import Invocation
+from kokan.ir import ops
 from kokan.testing.differential import Engine
 
 WIDE, NARROW = ("%a", "%b", "%c"), ("%x", "%y")
@@ -54,9 +56,23 @@ def program(seed):
     return api.parse("\n".join([*lines, "define void @main() {", *calls, "ret void", "}"]))
 
 
+def copies_to_themselves(function):
+    """That is what coalescing leaves of a copy."""
+    return sum(instr.op is ops.COPY and instr.dest is instr.args[0] for instr in function.instructions())
+
+
 @pytest.mark.parametrize("target", ["switch", "sun3", "sun4"])
 @pytest.mark.parametrize("allocator", ALLOCATORS)
-def test_coalescing_keeps_every_value(allocator, target):
-    module = program(f"{allocator} {target}")
+def test_coalescing_keeps_every_value(allocator, target, monkeypatch):
+    module, allocate, merged = program(f"{allocator} {target}"), compiler.allocate, []
+
+    def allocate_and_count(code, *options):
+        before = copies_to_themselves(code.function)
+        allocation = allocate(code, *options)
+        merged.append(copies_to_themselves(code.function) - before)
+        return allocation
+
+    monkeypatch.setattr(compiler, "allocate", allocate_and_count)
     outcome = Engine(allocator, load_target(target)).run(module, Invocation(capture=True))
     assert (outcome.status, outcome.output) == (0, interpret(module).output)
+    assert sum(merged) > 0

@@ -7,8 +7,10 @@ import pytest
 
 from helpers import needs_qemu
 from kokan import api
+from kokan.codegen.compiler import compile_module
 from kokan.codegen.division import multiplier
 from kokan.codegen.machine.description import load_target
+from kokan.codegen.options import Options
 from kokan.execution.engines import Invocation
 from kokan.ir import ops
 from kokan.ir.ops import Kind
@@ -150,7 +152,13 @@ def test_division_by_constants(type, target):
         mask - mask % 7 - 1,
         *(random.getrandbits(64) & mask for _ in range(3)),
     ]
-    assert_agrees(program(type, values, lines), target)
+    module = program(type, values, lines)
+    usual, dividing = (
+        str(compile_module(module, load_target(target), Options(disabled=names)))
+        for names in ([], ["constant-division"])
+    )
+    assert usual != dividing
+    assert_agrees(module, target)
 
 
 def test_a_multiplier_is_exact_for_every_dividend():

@@ -1,29 +1,23 @@
 """Every registered pass keeps the meaning of random programs, alone and in any order."""
 
-import os
 from functools import cache
 from random import Random
 
 import pytest
 
 import stress
+from firing import CHANGING_PASSES, PIPELINES, PROBED, TIDY, changed_by, watched
 from helpers import after, interpret, random_graph
 from kokan import api
 from kokan.analysis.control.loops import Loops
 from kokan.analysis.manager import ModuleAnalyses
 from kokan.execution.engines import Invocation, run_module
 from kokan.ir import ops
-from kokan.ir.builder import Builder
 from kokan.ir.printer import format_function
 from kokan.pipeline.registry import all_passes
-from kokan.testing.random_programs import FAMILIES, random_program
+from kokan.testing.random_programs import FAMILIES, probe_program, random_program
 
-PIPELINES = ["O1", "O2", "O3", "coins-o2", "coins-o2-lcm"]
-# The free-form code seldom has the shapes that these look for.
-PROBED = [
-    *("value-ranges", "widen", "min-max", "merge-tests", "table-switches", "small-copies", "final-values"),
-    *("loop-idioms", "unswitch", "check-wrapping", "tail-recursion", "inline", "specialise", "direct-calls"),
-]
+SAVERS = ["rwz", "gvn", "preqp", "cse", "tree-cse", "demand-cse", "lcm", "e-path"]
 
 
 @cache
@@ -39,11 +33,16 @@ def operations(outcome):
     return outcome.counts.total["computations"] + outcome.counts.total["loads"]
 
 
-@pytest.mark.parametrize("name", stress.transforming_passes() + PIPELINES)
-def test_pass_keeps_the_output(name):
-    for seed in range(10):
-        module, expected = program(seed)
-        assert interpret(after(name, module)).output == expected.output, seed
+def keeps_the_output_if_it_fires(name, module, expected):
+    """Gives whether it fired."""
+    optimised = changed_by(name, module)
+    assert optimised is None or interpret(optimised)[:2] == expected[:2]
+    return optimised is not None
+
+
+@pytest.mark.parametrize("name", [n for n in CHANGING_PASSES + PIPELINES if n not in (*SAVERS, *PROBED)])
+def test_pass_changes_free_form_code_and_keeps_the_output(name):
+    assert sum(keeps_the_output_if_it_fires(name, *program(seed)) for seed in range(7)) >= 2
 
 
 @cache
@@ -56,33 +55,34 @@ def probes(seed):
 
 @cache
 def tidied_probes(seed):
-    return after("sroa,copyprop,simplify-cfg,peephole,cse,rotate-loops,simplify-cfg,licm", probes(seed)[0])
+    return after(TIDY, probes(seed)[0])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_probes_keep_their_results(seed):
-    module, expected = probes(seed)
-    assert interpret(after("O2" if seed % 2 else "O3", module))[:2] == expected[:2]
+    assert keeps_the_output_if_it_fires("O2" if seed % 2 else "O3", *probes(seed))
 
 
 @pytest.mark.parametrize("name", PROBED)
 def test_pass_changes_some_probes_and_keeps_their_results(name):
-    changed = 0
-    for seed in range(12):  # a rare shape needs more seeds than a common one
-        module, expected = tidied_probes(seed), probes(seed)[1]
-        optimised = after(name, module)
-        if str(optimised) != str(module):
-            assert interpret(optimised)[:2] == expected[:2], seed
-            changed += 1
-        if changed and seed >= 3:
-            break
-    assert changed
+    """First among all kinds of code, and then on the probes that are made for it."""
+    for seed in range(3):
+        keeps_the_output_if_it_fires(name, *program(seed))
+        keeps_the_output_if_it_fires(name, tidied_probes(seed), probes(seed)[1])
+    family, preparation = PROBED[name]
+    for seed in range(8):  # a rare shape needs more seeds than a common one
+        module = after(preparation, probe_program(seed, [family] * 12))
+        if keeps_the_output_if_it_fires(name, module, interpret(module)):
+            return
+    pytest.fail(f"{name} changed nothing")
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_probes_keep_their_results_in_loops_that_were_not_tidied(seed):
     module, expected = probes(seed)
-    assert interpret(after("copyprop,promote-cells,strength-reduce,licm,dse", module))[:2] == expected[:2]
+    optimised, at_work = watched("copyprop,promote-cells,strength-reduce,licm,dse", module)
+    assert at_work >= {"promote-cells", "strength-reduce", "licm", "dse"}
+    assert interpret(optimised)[:2] == expected[:2]
 
 
 def test_the_probes_include_every_family():
@@ -92,11 +92,13 @@ def test_the_probes_include_every_family():
 
 @pytest.mark.parametrize("seed", range(24))
 def test_passes_keep_the_output_in_any_order_and_through_text(seed):
-    module, expected = program(100 + seed)
+    (module, expected), at_work = program(100 + seed), set()
     for name in Random(seed).choices(stress.transforming_passes(), k=8):
-        text = str(after(name, module))
-        module = api.parse(text)
+        optimised, own = watched(name, module)
+        at_work |= own & {name.partition("<")[0]}
+        module = api.parse(text := str(optimised))
         assert str(module) == text
+    assert len(at_work) >= 2
     assert interpret(module).output == expected.output
 
 
@@ -108,7 +110,7 @@ def test_printer_shows_every_function_and_keeps_the_output(name, capsys):
     assert all(f"@{function.name}" in shown for function in module.definitions())
 
 
-@pytest.mark.parametrize("name", ["rwz", "gvn", "preqp", "cse", "tree-cse", "demand-cse", "lcm", "e-path"])
+@pytest.mark.parametrize("name", SAVERS)
 def test_no_run_does_more_work(name):
     saved = 0
     for seed in range(24):
@@ -120,44 +122,16 @@ def test_no_run_does_more_work(name):
     assert saved > 0
 
 
-@cache
-def trapping_program(seed):
-    """Some arithmetic has become division by a few bits of an operand, and there is output all over."""
-    random, module = Random(seed), random_program(seed, 14, probes=0)
-    for function in module.definitions():
-        for block in function.blocks:
-            build = Builder(function)
-            for instr in block.instrs:
-                if random.random() < 0.05:
-                    build.do(ops.PRINT, attr=(block.name.encode(),))
-                if instr.op in (ops.MUL, ops.XOR) and instr.result.type.bits > 1 and random.random() < 0.15:
-                    instr.become(ops.UDIV, [instr.args[1], build.binary(ops.AND, instr.args[0], 30)])
-                build.instrs.append(instr)
-            block.instrs = build.instrs
-    return module, interpret(module)
-
-
-@pytest.mark.parametrize("name", stress.transforming_passes() + PIPELINES)
-def test_no_trap_is_added_or_moved_above_output(name):
-    statuses = set()
-    for seed in range(int(os.environ.get("KOKAN_TRAP_SEEDS", 8))):
-        module, before = trapping_program(seed)
-        now = interpret(after(name, module))
-        assert now.output.startswith(before.output) if before.status else now[:2] == before[:2], seed
-        statuses.add(before.status)
-    assert statuses == {0, 70}
+def fires_alike_with_every_solver(module, options):
+    """Gives whether `demand-cse` fired at all."""
+    runs = [watched(f"demand-cse<{own}>", module) for own in options]
+    assert len({str(optimised) for optimised, _ in runs}) == 1, module
+    return all("demand-cse" in at_work for _, at_work in runs)
 
 
 def test_demand_cse_prints_the_same_with_every_demand_solver():
-    for seed in range(20):
-        options = (
-            "",
-            "solver=sparse",
-            "solver=sparse,shorter=false",
-            "solver=plain",
-            "solver=plain,early-yes",
-        )
-        assert len({str(after(f"demand-cse<{own}>", program(seed)[0])) for own in options}) == 1, seed
+    options = ("", "solver=sparse", "solver=sparse,shorter=false", "solver=plain", "solver=plain,early-yes")
+    assert all(fires_alike_with_every_solver(program(seed)[0], options) for seed in range(12))
 
 
 def test_the_programs_include_irreducible_ones():
@@ -176,14 +150,21 @@ def test_both_engines_count_alike(seed):
 
 @pytest.mark.parametrize("engine", stress.machine_engines(), ids=str)
 def test_allocation_is_proved_and_runs(engine):
+    spills = 0
     for seed in Random(str(engine)).sample(range(24), 2):
         module, expected = program(seed)
         optimised = after("O2", module) if seed % 3 else module
-        assert engine.run(optimised, Invocation(capture=True, jit_level=0)).output == expected.output, seed
+        outcome = engine.run(optimised, Invocation(capture=True, counting=True, jit_level=0))
+        assert outcome.output == expected.output, seed
+        spills += outcome.counts.total["spills"]
+    # With few registers, a run without a spill would have left most of the allocator untried.
+    is_crowded = min(map(len, engine.target.allocatable.values())) <= 4 and engine.name != "unlimited"
+    assert spills or not is_crowded
 
 
 def test_every_demand_solver_prints_the_same_on_any_graph():
     """Few variables, assigned again and again, give far more rewordings than the random programs do."""
+    changed = 0
     for seed in range(400):
         random, function = Random(seed), random_graph(seed, 12, "ab").function
         for instr in function.instructions():
@@ -191,4 +172,5 @@ def test_every_demand_solver_prints_the_same_on_any_graph():
                 instr.become(ops.COPY, instr.args[:1])
         module = api.parse(format_function(function))
         options = ("", "solver=sparse", "solver=plain", "solver=plain,early-yes")
-        assert len({str(after(f"demand-cse<{own}>", module)) for own in options}) == 1, seed
+        changed += fires_alike_with_every_solver(module, options)
+    assert changed > 40

@@ -74,11 +74,14 @@ def test_no_path_evaluates_any_expression_more_often(name):
 
 @pytest.mark.parametrize("name", PLACEMENTS)
 def test_ssa_and_normal_form_agree_on_every_path(name):
+    improved = 0
     for seed in range(150):
         module, _, edges = small_function(seed, 7, list(EXPRESSIONS))
         in_ssa, normal = after(name, module), after(f"{name}<form=normal>", module)
         for path in paths(edges, 11):
             assert evaluations(in_ssa, path) == evaluations(normal, path), (seed, path)
+            improved += evaluations(normal, path) < evaluations(module, path)
+    assert improved
 
 
 def cost_of_placement(events, edges, inserted, path):
@@ -112,6 +115,7 @@ def is_anticipated(events, edges, block):
 
 @pytest.mark.parametrize("name", ["lcm", "e-path"])
 def test_no_safe_placement_evaluates_less_on_any_path(name):
+    improved = 0
     for seed in range(120):
         module, events, edges = small_function(seed, 6, [ops.MUL])
         optimised = after(name, module)
@@ -122,6 +126,8 @@ def test_no_safe_placement_evaluates_less_on_any_path(name):
         for path in paths(edges, 8):
             best = min(cost_of_placement(events, edges, inserted, path) for inserted in placements)
             assert evaluations(optimised, path)[ops.MUL] == best, (seed, path)
+            improved += best < evaluations(module, path)[ops.MUL]
+    assert improved
 
 
 @pytest.mark.parametrize("form", ["ssa", "normal"])

@@ -48,6 +48,7 @@ def test_the_processes_finish_the_job_themselves(program, level):
     """If they failed, one process would take over and no other test could tell."""
     done = optimise_in_parallel(Source(program), parse_pipeline(level), 2, verify_each=True, remarks=False)
     assert done.text.encode() == output_of("opt", f"-{level}", "-j1", input=program)
+    assert done.text != program
 
 
 @pytest.mark.parametrize("allocator", ALLOCATORS)

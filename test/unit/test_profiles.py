@@ -79,5 +79,6 @@ def test_counts_change_no_output(seed, tmp_path):
     before = interpret(module, profile=True)
     (path := tmp_path / "p.json").write_text(before.profile.to_json())
     optimised = api.parse(str(after(f"apply-profile<profile={path}>,O3", module)))
+    assert " counts(" in str(optimised)
     for engine in Random(seed).sample(stress.machine_engines(), 2) + stress.real_engines()[seed % 4 :][:1]:
         assert engine.run(optimised, Invocation(capture=True, jit_level=0)).output == before.output, engine

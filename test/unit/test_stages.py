@@ -56,4 +56,4 @@ def test_watching_each_step_does_not_change_the_result():
     unwatched, watched = random_program(2), random_program(2)
     PassManager(unwatched).run(parse_pipeline("O2"))
     PassManager(watched, after_step=lambda *_: None).run(parse_pipeline("O2"))
-    assert str(watched) == str(unwatched)
+    assert str(watched) == str(unwatched) != str(random_program(2))
