@@ -159,7 +159,7 @@ def _through_llvm(
 
     if target == "native":
         require_main(module)
-    code = compile_object(to_llvm(module, checked=not unchecked), level)
+    code = compile_object(to_llvm(module, checked=not unchecked, cut_blocks=True), level)
     if target == "object":
         return write_output(output, code)
     return write_output(

@@ -238,7 +238,7 @@ def _generate(request: Request, module: Module) -> str | bytes:
         if request.stage is Stage.ASSEMBLY:
             return modelled.assembly(module, request.target, request.regalloc)
         return modelled.object_file(module, request.target, request.regalloc)
-    text = to_llvm(module)
+    text = to_llvm(module, cut_blocks=not request.emit_llvm)
     if request.stage is Stage.ASSEMBLY:
         return text if request.emit_llvm else compile_assembly(text, request.level)
     return compile_object(text, request.level)

@@ -48,6 +48,10 @@ _INTRINSICS: Final = {
 # A compare-and-exchange that fails has stored nothing, and so has nothing to release.
 _ON_FAILURE: Final = {Ordering.RELEASE: Ordering.RELAXED, Ordering.ACQUIRE_RELEASE: Ordering.ACQUIRE}
 
+# LLVM's back end takes time for the square of a block's length: minutes, for 50,000 instructions.
+_LONGEST_BLOCK: Final = 4000
+_PIECE_LENGTH: Final = 1000
+
 
 class Guards(Flag):
     """Where LLVM's meaning is narrower than ours, and extra code makes up for it."""
@@ -80,16 +84,22 @@ def llvm_constant(value: Const) -> str:
 
 class FunctionWriter:
     def __init__(
-        self, function: Function, guards: Guards, intrinsics: dict[str, None], metadata: Metadata | None
+        self,
+        function: Function,
+        guards: Guards,
+        intrinsics: dict[str, None],
+        metadata: Metadata | None,
+        cuts_blocks: bool,
     ) -> None:
         """Without `metadata`, LLVM is told of no promise."""
-        self.function, self.metadata = function, metadata
+        self.function, self.metadata, self.cuts_blocks = function, metadata, cuts_blocks
         self.checked, self.hides_addresses = Guards.ARITHMETIC in guards, Guards.ADDRESSES in guards
         self.hides_unset_bytes = Guards.UNSET_BYTES in guards
         self.intrinsics = intrinsics
         self.cfg = ModuleAnalyses(Module()).of(function).get(Cfg)
         self.names = Names()  # LLVM has one namespace for blocks and values
         self.labels = {block: self._fresh(block.name) for block in self.cfg.order}
+        self.last_labels = dict(self.labels)  # of the piece that each block ends in
         self.spelling: dict[Value, str] = {}
         self.cells: dict[Value, str] = {}
         self.lines: list[str] = []
@@ -159,7 +169,10 @@ class FunctionWriter:
     def _block(self, block: Block) -> None:
         for phi in block.phis:
             self.spelling[phi.result] = self._fresh(phi.result.name)
-        for instr in block.instrs:
+        is_too_long = self.cuts_blocks and len(block.instrs) > _LONGEST_BLOCK
+        for number, instr in enumerate(block.instrs, 1):
+            if is_too_long and number % _PIECE_LENGTH == 0:
+                self._cut(block)
             dest = instr.dest
             self.hint = dest.name if dest else "t"
             result = _WRITERS[instr.op](self, instr)
@@ -176,6 +189,11 @@ class FunctionWriter:
                         self.spelling.pop(value, None)
             for param in self.function.params if block is self.function.entry else ():
                 self.spelling.pop(param, None)
+
+    def _cut(self, block: Block) -> None:
+        """LLVM would join the pieces again across a plain jump. An empty `asm goto` keeps them apart."""
+        label = self.last_labels[block] = self._fresh(block.name)
+        self.lines += [f'callbr void asm sideeffect "", ""() to label {label} []', f"{label[1:]}:"]
 
     def _value(self, value: Value) -> str:
         text = self.spelling.get(value)
@@ -197,7 +215,7 @@ class FunctionWriter:
     def _phi(self, phi: Instr, block: Block) -> str:
         # LLVM wants an entry for each way that a predecessor has of coming here.
         entries = [
-            f"[{self._value(arg)}, {self.labels[edge]}]"
+            f"[{self._value(arg)}, {self.last_labels[edge]}]"
             for arg, edge in zip(phi.args, phi.blocks, strict=True)
             if edge in self.labels
             for _ in range(edge.terminator.blocks.count(block))

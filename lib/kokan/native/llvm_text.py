@@ -44,10 +44,13 @@ _ALLOCATORS = re.compile(
 _ABSOLUTE_VALUES = ("abs", "labs", "llabs")  # LLVM would make the result for the least integer poison
 
 
-def to_llvm(module: Module, *, checked: bool = True, platform: Platform | None = None) -> str:
+def to_llvm(
+    module: Module, *, checked: bool = True, platform: Platform | None = None, cut_blocks: bool = False
+) -> str:
     """Unless `checked`, LLVM gets no guards, and gives the operations its own meaning.
 
-    `platform` is the module's, if that is not the host's.
+    `platform` is the module's, if that is not the host's. `cut_blocks` is for text that goes straight on to
+    LLVM's back end, which needs very long blocks in pieces.
     """
     if platform is None:
         require_platform(module, HOST, "this machine")
@@ -62,13 +65,20 @@ def to_llvm(module: Module, *, checked: bool = True, platform: Platform | None =
     guards, triple = Guards.ALL if checked else Guards.NONE, f'target triple = "{module.platform}"\n'
     metadata = Metadata()
     if platform is None:
-        return triple * bool(module.platform) + write_linked(runtime, guards, "", metadata)
+        return triple * bool(module.platform) + write_linked(runtime, guards, "", metadata, cut_blocks)
     abi = metadata.node("i32 1", '!"target-abi"', f'!"{platform.llvm_abi}"')
-    text = write_linked(runtime, guards, f'"target-features"="{platform.llvm_features}" ', metadata)
+    features = f'"target-features"="{platform.llvm_features}" '
+    text = write_linked(runtime, guards, features, metadata, cut_blocks)
     return f"{triple}{text}!llvm.module.flags = !{{{abi}}}\n"
 
 
-def write_linked(runtime: Runtime, guards: Guards, attributes: str, metadata: Metadata | None = None) -> str:
+def write_linked(
+    runtime: Runtime,
+    guards: Guards,
+    attributes: str,
+    metadata: Metadata | None = None,
+    cut_blocks: bool = False,
+) -> str:
     """For a module that has its helpers. It is not left as it was."""
     module = runtime.module
     for symbol in module.symbols():
@@ -84,7 +94,7 @@ def write_linked(runtime: Runtime, guards: Guards, attributes: str, metadata: Me
         elif isinstance(symbol, Function) and symbol.blocks:
             with phase("writing LLVM IR", symbol, "--target none"):
                 expand_field_accesses(symbol)
-                parts.append("\n" + FunctionWriter(symbol, guards, intrinsics, metadata).write())
+                parts.append("\n" + FunctionWriter(symbol, guards, intrinsics, metadata, cut_blocks).write())
         elif isinstance(symbol, Function):
             parts.append(_declaration(symbol, guards))
     parts += _hooks(module.hooks)
