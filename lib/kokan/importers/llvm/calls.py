@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Container
+from typing import Final
 
 from kokan.importers.llvm import passing
 from kokan.importers.llvm.harmless import CONSTRUCTS
@@ -19,9 +20,13 @@ from kokan.importers.llvm.intrinsics import HINTS, Call, expand_intrinsic
 from kokan.importers.llvm.operands import Operands
 from kokan.importers.llvm.reader import LlvmType, Reader, Unsupported, parts, plain_name, unquote
 from kokan.ir import ops
+from kokan.ir.builder import Builder
 from kokan.ir.functions import Function
-from kokan.ir.types import I64, PTR, Array
+from kokan.ir.signatures import Signature
+from kokan.ir.types import F32, F64, I64, PTR, Array
 from kokan.ir.values import Trait, Value, const
+
+_SET_ERRNO: Final = ("sqrt", "lrint", "llrint", "lround", "llround")
 
 
 def translate_call(operands: Operands, defined: Container[Value]) -> list[Value]:
@@ -42,6 +47,8 @@ def translate_call(operands: Operands, defined: Container[Value]) -> list[Value]
         (callee,) = operands.value(PTR)
     passed, arguments = _arguments(operands)
     attributes = reader.remaining_words("nobuiltin", "returns_twice")
+    if builtin := _builtin_in_its_namesake(callee, operands.build):
+        return expand_intrinsic(Call(builtin, operands.values, passed[0].type, arguments, result.type))
     if isinstance(callee, Function):
         if "nobuiltin" in attributes and callee not in defined and not callee.alias_of:
             callee.traits |= {Trait.NOBUILTIN}
@@ -55,6 +62,19 @@ def translate_call(operands: Operands, defined: Container[Value]) -> list[Value]
         arguments,
         fixed,
     )
+
+
+def _builtin_in_its_namesake(callee: Value, build: Builder) -> str | None:
+    """For errno's sake, clang makes `__builtin_sqrt` a call of `sqrt`.
+
+    In the first block of `sqrt` itself that could never end, so there it can only be the builtin.
+    """
+    function = build.function
+    if callee is not function or build.instrs is not function.entry.instrs:
+        return None
+    name, type = function.name.removesuffix("f"), F32 if function.name.endswith("f") else F64
+    has_its_prototype = function.signature == Signature(type if name == "sqrt" else I64, (type,))
+    return name if name in _SET_ERRNO and has_its_prototype else None
 
 
 def _fixed_parameters(reader: Reader) -> int | None:

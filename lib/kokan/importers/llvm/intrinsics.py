@@ -196,6 +196,13 @@ def _rounded_to_integer(call: Call) -> Limbs:
     return call.values.cast(ops.TRUNC, Int(64), rounded, call.result)
 
 
+def _extreme(name: str, beats: Op, call: Call) -> Value:
+    """Which of two zeros wins is left to the library, if there is one."""
+    if _is_the_modules_own(call._replace(name=name)):
+        return float_code.extreme(call.values.build, beats, *call.scalars)
+    return _by_library(call._replace(name=name))
+
+
 def _fused_multiply_add(call: Call) -> Value:
     if call.values.build.function.name == name_for(call.name, call.scalars[0].type):
         raise Unsupported("a fused multiply-add within the library function that performs it")
@@ -260,8 +267,8 @@ _FLOAT: Final[dict[str, Callable[[Call], Value]]] = {
     **dict.fromkeys(_LIBM.split(), _by_library),
     **dict.fromkeys(float_code.ROUNDINGS, _rounded),
     "copysign": lambda c: float_code.copy_sign(c.values.build, *c.scalars),
-    "minnum": lambda c: float_code.extreme(c.values.build, ops.FOLT, *c.scalars),
-    "maxnum": lambda c: float_code.extreme(c.values.build, ops.FOGT, *c.scalars),
+    "minnum": partial(_extreme, "fmin", ops.FOLT),
+    "maxnum": partial(_extreme, "fmax", ops.FOGT),
     "minimumnum": lambda c: float_code.extreme_with_signed_zeros(c.values.build, ops.FOLT, *c.scalars),
     "maximumnum": lambda c: float_code.extreme_with_signed_zeros(c.values.build, ops.FOGT, *c.scalars),
     "fma": _fused_multiply_add,
