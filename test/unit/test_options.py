@@ -21,6 +21,7 @@ def project(tmp_path, monkeypatch):
     [
         *((name, "-opt-bisect-limit=4") for name in TOOLS),
         *(("opt", word) for word in ("-opaque-pointers", "-optimize", "-oz-level=3", "-hot-cold-split")),
+        *(("opt", word) for word in ("-optnone", "-opt.bisect=3", "-optimized-regalloc", "-outliner")),
         *(("opt", word) for word in ("-print-module-scope", "-jump-table", "-Ofast", "-Some-thing")),
         *(("cc", word) for word in ("-only-needed", "-loop-unroll", "-lto-jobs=2", "-Level=3")),
         ("run", "-load=plugin.so"),
@@ -42,6 +43,7 @@ def test_an_unknown_option(name, word):
         "opt --stats --remarks",
         "import -o --from",
         "cc -o --passes",
+        "cc -o -c",
         "cc -MD -MF -opt-level=2",
     ],
 )
@@ -49,6 +51,12 @@ def test_a_forgotten_value(command):
     name, *options = command.split()
     assert "needs a value" in refusal(name, "p.kir", *options, status=2)
     assert os.listdir() == ["p.kir"]
+
+
+def test_a_folder_whose_name_looks_like_an_option():
+    os.mkdir("build=debug")
+    output_of("cc", "p.kir", "-Lbuild=debug")
+    assert os.path.exists("a.out")
 
 
 @pytest.mark.parametrize("file", ["file.kir", "out", "my-program", "pt-level.kir", "./a=b"])
