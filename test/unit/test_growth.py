@@ -27,6 +27,12 @@ def falling_through(count):
     )
 
 
+def interpreter(count):
+    """Each case adds two phis that have an operand for every case."""
+    cases = "".join(f"case {n}: {'ab'[n % 2]} += b * {n} + a; break;\n" for n in range(count))
+    return f"int f(int *p, int a, int b) {{ for (;;) switch (*p++) {{ {cases} default: return a + b; }} }}"
+
+
 def many_globals(count):
     declarations = "".join(f"int g{n};\n" for n in range(count))
     statements = "".join(f"g{n} = g{7 * n % count} + x;\n" for n in range(count))
@@ -87,7 +93,7 @@ def test_no_file_of_the_optimiser_or_the_back_end_outgrows_the_source(too_steep,
     assert too_steep(shape, size, [optimise, api.compile]) == []
 
 
-@pytest.mark.parametrize(("shape", "size"), [(ring, 10), (block, 12), (many_globals, 30)])
+@pytest.mark.parametrize(("shape", "size"), [(ring, 10), (block, 12), (many_globals, 30), (interpreter, 60)])
 def test_no_file_of_the_optimiser_outgrows_the_source(too_steep, shape, size):
     assert too_steep(shape, size, [optimise]) == []
 

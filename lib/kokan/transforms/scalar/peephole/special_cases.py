@@ -98,11 +98,13 @@ def unswap_phis(instr: Instr, definition: Mapping[Value, Instr], home: Mapping[V
     a, b = map(definition.get, instr.args)
     if not (a and b and a.op is b.op is ops.PHI) or home[a.result] is not home[b.result]:
         return False
-    pairs = [[value, b.incoming(source)] for value, source in zip(a.args, a.blocks, strict=True)]
-    others = [pair for pair in pairs if set(pair) != {a.dest, b.dest}]  # a loop may exchange the two
-    if not others or any(set(pair) != set(others[0]) for pair in others):
+    # Lazily, since a join may have thousands of edges and the second one usually says no.
+    pairs = ([value, b.incoming(source)] for value, source in zip(a.args, a.blocks, strict=True))
+    others = (pair for pair in pairs if set(pair) != {a.dest, b.dest})  # a loop may exchange the two
+    first = next(others, None)
+    if first is None or any(set(pair) != set(first) for pair in others):
         return False
-    instr.args = others[0]
+    instr.args = first
     return True
 
 
