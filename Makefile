@@ -21,7 +21,7 @@ docs: $(VENV)/with-c
 	$(BIN)/python bench/pass_reference.py
 
 bench: $(VENV)/with-bench
-	for script in work speed native redundancy demand allocators real_machine; do $(BIN)/python bench/$$script.py || exit; done
+	for script in work speed native redundancy demand allocators real_machine growth; do $(BIN)/python bench/$$script.py || exit; done
 
 $(VENV)/with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
