@@ -35,9 +35,9 @@ def step(run, *, is_ours, whole_module=False):
     return Step(Pass("planted", "", run, Form.SSA, whole_module, is_ours), {}, "planted")
 
 
-def outcome(planted, then="licm", *, verify_analyses):
+def outcome(planted, then="licm", *, verify_analyses, program=PROGRAM):
     """The failure or the warnings, as text."""
-    manager, warnings = PassManager(api.parse(PROGRAM), verify_analyses=verify_analyses), []
+    manager, warnings = PassManager(api.parse(program), verify_analyses=verify_analyses), []
     manager.on_warning = warnings.append
     try:
         manager.run([*parse_pipeline("cse"), planted, *parse_pipeline(then)])
@@ -134,15 +134,60 @@ def test_an_honest_pass_hears_nothing(run, verify_analyses):
     assert outcome(step(run, is_ours=False), verify_analyses=verify_analyses) == ""
 
 
-def test_summaries_that_miss_a_write_are_found():
-    def redirects_the_store(function, context):
-        function.blocks[1].instrs[0].args[0] = context.module.globals["other"]
-        context.changed(Changed.INSTRUCTIONS)
-        context.get(Aliases)
+ACCESSES = """
+@cell = internal global i32
+@other = internal global i32
+declare void @unknown(ptr)
+define internal i32 @f(ptr %p) ssa {
+entry:
+  store i32 1, ptr @cell
+  call void @unknown(ptr null)
+  %x = load volatile i32, ptr @cell
+  ret i32 %x
+}
+define i32 @main() ssa {
+  %own = slot i32
+entry:
+  %x = call i32 @f(ptr %own)
+  ret i32 %x
+}
+"""
+
+
+@pytest.mark.parametrize(("is_ours", "kind"), [(True, "error"), (False, "warning")])
+@pytest.mark.parametrize(
+    ("number", "operand", "missed"),
+    [
+        (0, "@other", "it writes @other"),
+        (0, "%p", "it writes through %p"),
+        (1, "@other", "@other escapes"),
+        (2, "@other", "it reads @other"),
+        (2, "%p", "it reads through %p"),
+    ],
+)
+def test_summaries_that_miss_an_access_are_found(number, operand, missed, is_ours, kind):
+    def redirects_it(function, context):
+        if function.name == "f":
+            instr = function.entry.instrs[number]
+            address = function.params[0] if operand == "%p" else context.module.globals["other"]
+            instr.args[1 if instr.op is ops.CALL else 0] = address
+            context.changed(Changed.INSTRUCTIONS)
+            context.get(Aliases)
         return Changed.INSTRUCTIONS
 
-    said = outcome(step(redirects_the_store, is_ours=True), verify_analyses=True)
-    assert "do not say that it writes @other" in said
+    said = outcome(step(redirects_it, is_ours=is_ours), verify_analyses=is_ours, program=ACCESSES)
+    assert said.startswith(kind)
+    assert f"do not say that {missed}" in said
+
+
+def test_a_block_that_a_pass_has_cut_off_still_has_successors():
+    def lists_them(function, context):
+        skips_the_loop(function, context)
+        context.changed(Changed.CFG)
+        assert len(context.get(Cfg).successors[function.blocks[1]]) == 2
+        return Changed.CFG
+
+    assert outcome(step(lists_them, is_ours=False), verify_analyses=True) == ""
 
 
 def test_summaries_that_lose_a_pointer_in_an_integer_are_found(monkeypatch):
@@ -156,6 +201,8 @@ def test_summaries_that_lose_a_pointer_in_an_integer_are_found(monkeypatch):
 def test_the_tools_name_the_pass_that_understates():
     options = ("--load", UNDERSTATED, "-p", "twice,licm")
     assert "the pass 'twice' failed on @sum" in refusal("opt", SUM, *options)
+    compiled = kokan("cc", SUM, "--load", UNDERSTATED, "--passes", "twice", "-S", "-o", "-")
+    assert compiled.stderr.startswith(b"warning: the pass 'twice', on @sum")
     checked = kokan("check", SUM, *options, "--shrink", "0")
     assert checked.returncode == 1
     assert checked.stderr.startswith(b"kokan-check: the pass 'twice' is at fault")

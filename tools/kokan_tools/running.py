@@ -15,7 +15,7 @@ from kokan.execution.engines import Invocation
 from kokan.support.errors import UsageError
 from kokan.support.files import read_bytes, write_output
 from kokan.support.host import Libraries
-from kokan.support.terminal import paint, table
+from kokan.support.terminal import table, warn
 from kokan_tools.common import FILE, REPORT, Choice, keeping_aside, kept_aside, library_options, stack
 
 if TYPE_CHECKING:
@@ -71,10 +71,8 @@ def _program_input(file: str, input_path: str | None) -> Iterator[bytes | None]:
     with watching_standard_input() as was_read:
         yield None
         if was_read():
-            print(
-                f"{paint('warning:', 'cyan')} the program found no input, since the pipe held its own text; "
-                "give it some with --stdin FILE",
-                file=sys.stderr,
+            warn(
+                "the program found no input, since the pipe held its own text; give it some with --stdin FILE"
             )
 
 

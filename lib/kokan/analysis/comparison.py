@@ -9,13 +9,13 @@ from typing import Any
 from kokan.analysis.manager import Analyses, ModuleAnalyses
 
 
-def first_difference(cached: object, fresh: object) -> str | None:
+def first_difference(cached: object, fresh: object, but_for: str = "") -> str | None:
     """The name of an attribute in which they differ.
 
     Much is worked out only on demand. So an attribute that one of them lacks is passed over, and of a
     private one only the entries that both have are compared.
     """
-    pending: deque[tuple[str, Any, Any]] = deque(_attributes(cached, fresh))
+    pending: deque[tuple[str, Any, Any]] = deque(a for a in _attributes(cached, fresh) if a[0] != but_for)
     matched = {id(cached)}  # loops and the like refer to each other in circles
     while pending:
         name, old, new = pending.popleft()

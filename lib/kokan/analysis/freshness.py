@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, Final, NamedTuple, TypeVar
 
 from kokan.analysis.comparison import first_difference
 from kokan.analysis.control.cfg import Cfg
@@ -17,6 +18,8 @@ from kokan.ir.instructions import Block
 from kokan.ir.module import Module
 
 _OfFunction = TypeVar("_OfFunction", bound=FunctionAnalysis)
+# Fresh summaries cost a look at the whole module. Only --verify-analyses pays that for every edit.
+_MOST_REBUILDS: Final = 20
 
 
 class Finding(NamedTuple):
@@ -105,19 +108,27 @@ class CheckedAnalyses(Analyses):
             return None if vars(self._cache[Code]) == vars(Code(self)) else "the instructions have changed"
         if kind is Cfg and self._has_other_edges(set):
             return "the graph has changed"
-        attribute = first_difference(self._cache[kind], kind(self))
+        # A Cfg may still list the successors of blocks that were unreachable, and have been removed.
+        attribute = first_difference(
+            self._cache[kind], kind(self), but_for="successors" if kind is Cfg else ""
+        )
         return attribute and f"the cached {kind.__name__} differs from a fresh one in its '{attribute}'"
 
     def _has_other_edges(self, taken_as: Callable[[Iterable[Block]], object]) -> bool:
         """In the middle of an edit, a block may lack its terminator."""
-        edges = self._cache[Cfg].successors.items() if Cfg in self._cache else ()
-        return any(not block.instrs or taken_as(block.successors()) != taken_as(old) for block, old in edges)
+        if Cfg not in self._cache:
+            return False
+        cfg = super().get(Cfg)
+        return any(
+            not block.instrs or taken_as(block.successors()) != taken_as(cfg.successors[block])
+            for block in cfg.order
+        )
 
 
 class CheckedModuleAnalyses(ModuleAnalyses):
-    def __init__(self, module: Module, *, checks_summaries: bool) -> None:
+    def __init__(self, module: Module, *, is_thorough: bool) -> None:
         super().__init__(module)
-        self._checks_summaries = checks_summaries
+        self._rebuilds_left = math.inf if is_thorough else _MOST_REBUILDS
         self._fresh: Summaries | None = None
 
     def of(self, function: Function) -> CheckedAnalyses:
@@ -127,7 +138,7 @@ class CheckedModuleAnalyses(ModuleAnalyses):
         return analyses
 
     def compare_summaries(self, function: Function) -> str | None:
-        if not (self._checks_summaries and self.has(Summaries)):
+        if not (self._rebuilds_left and self.has(Summaries)):
             return None
         kept, scratch = self.get(Summaries), ModuleAnalyses(self.module)
         survey = scratch.of(function).get(Survey)
@@ -135,6 +146,7 @@ class CheckedModuleAnalyses(ModuleAnalyses):
             return None
         if self._fresh is None or not _were_made_from(survey, self._fresh, function):
             self._fresh = scratch.get(Summaries)
+            self._rebuilds_left -= 1
         missed = what_is_missed(kept, self._fresh, scratch.of(function))
         return missed and f"it used summaries which, unlike fresh ones, do not say {missed}"
 

@@ -24,6 +24,7 @@ from kokan.support.files import divert_prints, reserve_output, write_output
 from kokan.support.formats import Format
 from kokan.support.host import require_supported_host
 from kokan.support.scratch import removing_if_cut_short, temporary_folder
+from kokan.support.terminal import warn
 
 if TYPE_CHECKING:
     from kokan.codegen.machine.target import Target
@@ -150,7 +151,9 @@ def _compile(request: Request, source: Input, output: str) -> str | bytes:
     flags = [*request.c_flags, *_dependency_flags(request, source)]
     options = request.c_options._replace(flags=flags, language=source.language)
     module = import_files([source.path], source.format, options)
-    PassManager(module).run(steps)
+    manager = PassManager(module)
+    manager.on_warning = warn
+    manager.run(steps)
     try:
         if target := _real_target(request):
             return _compile_for(target, request, module, output)

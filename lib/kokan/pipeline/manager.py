@@ -106,7 +106,7 @@ class PassManager:
         if needs_checks and self._checked is None:
             from kokan.analysis.freshness import CheckedModuleAnalyses
 
-            self._checked = CheckedModuleAnalyses(self.module, checks_summaries=self.verify_analyses)
+            self._checked = CheckedModuleAnalyses(self.module, is_thorough=self.verify_analyses)
             self.analyses = self._checked
         stage: list[Step] = []
         has_summaries = self.analyses.has(Summaries)

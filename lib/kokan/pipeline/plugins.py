@@ -12,7 +12,7 @@ from kokan.pipeline.registry import built_in_pass
 from kokan.support.errors import KokanError, UsageError
 from kokan.support.files import read_source
 from kokan.support.plugin_faults import describe_fault
-from kokan.support.terminal import paint
+from kokan.support.terminal import warn
 from kokan.transforms.declare import PLUGIN_PASSES
 
 
@@ -34,10 +34,10 @@ def load_plugin(path: str) -> None:
         raise fault from None
     for name in PLUGIN_PASSES:
         if name not in earlier and built_in_pass(name):
-            print(
-                f"{path}: {paint('warning:', 'cyan')} Kokan has a pass '{name}' too. That name now means "
-                f"yours, except inside Kokan's own pipelines; write kokan:{name} for the other",
-                file=sys.stderr,
+            warn(
+                f"Kokan has a pass '{name}' too. That name now means yours, "
+                f"except inside Kokan's own pipelines; write kokan:{name} for the other",
+                str(path),
             )
 
 

@@ -20,7 +20,7 @@ from kokan.pipeline.spec import Step, named_pipelines
 from kokan.pipeline.statistics import Statistics
 from kokan.support.files import Source, write_output
 from kokan.support.jobs import processes_for
-from kokan.support.terminal import paint, table
+from kokan.support.terminal import paint, table, warn
 
 
 def catalogue() -> str:
@@ -86,7 +86,7 @@ def _run_watched(source: Source, steps: Sequence[Step], watch: Watch) -> PassMan
         module, verify_each=verify_each, verify_analyses=verify_analyses, after_step=watcher, remarks=remarks
     )
     manager.shows_progress = True
-    manager.on_warning = lambda text: _say(f"{paint('warning:', 'bold')} {text}")
+    manager.on_warning = warn
     manager.run(steps, read_again=lambda: parse_module(source))
     return manager
 

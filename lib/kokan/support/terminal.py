@@ -1,4 +1,4 @@
-"""Colour, tables and progress, all on standard error."""
+"""Colour, warnings, tables and progress, all on standard error."""
 
 from __future__ import annotations
 
@@ -19,6 +19,11 @@ def paint(text: str, colour: str) -> str:
     if not sys.stderr.isatty() or os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
         return text
     return f"\033[{_COLOURS[colour]}m{text}\033[0m"
+
+
+def warn(text: str, place: str = "") -> None:
+    prefix = f"{place}: " if place else ""
+    print(f"{prefix}{paint('warning:', 'cyan')} {text}", file=sys.stderr)
 
 
 def table(heading: Sequence[str], rows: Sequence[Sequence[object]], *, bold: bool = True) -> str:

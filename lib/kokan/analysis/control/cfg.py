@@ -19,8 +19,6 @@ class Cfg(Graph[Block]):
     def __init__(self, analyses: Analyses) -> None:
         function = analyses.function
         super().__init__(function.entry, {block: block.successors() for block in function.blocks})
-        if len(self.order) < len(function.blocks):  # so that it stays true when the others are removed
-            self.successors = {block: self.successors[block] for block in self.order}
 
     def edges(self) -> list[Edge]:
         return [(block, target) for block in self.order for target in self.successors[block]]
