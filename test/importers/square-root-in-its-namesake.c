@@ -12,6 +12,12 @@ double sqrt(double x) { return __builtin_sqrt(x); }
 // CHECK:         ret i64
 long lrintf(float x) { return __builtin_lrintf(x); }
 
+// The call before it may end the program.
+// CHECK-LABEL: define {{.*}} @lround(
+// CHECK:         call i64 @lround
+void tick(void);
+long lround(double x) { tick(); return lround(x / 2); }
+
 // A recursion that the program asks for stays.
 // CHECK-LABEL: define {{.*}} @sqrtf(
 // CHECK:         call f32 @sqrtf

@@ -154,7 +154,7 @@ entry:
 """
 
 
-@pytest.mark.parametrize(("is_ours", "kind"), [(True, "error"), (False, "warning")])
+@pytest.mark.parametrize(("is_ours", "flag"), [(True, True), (False, True), (False, False)])
 @pytest.mark.parametrize(
     ("number", "operand", "missed"),
     [
@@ -165,7 +165,7 @@ entry:
         (2, "%p", "it reads through %p"),
     ],
 )
-def test_summaries_that_miss_an_access_are_found(number, operand, missed, is_ours, kind):
+def test_summaries_that_miss_an_access_are_found(number, operand, missed, is_ours, flag):
     def redirects_it(function, context):
         if function.name == "f":
             instr = function.entry.instrs[number]
@@ -175,9 +175,23 @@ def test_summaries_that_miss_an_access_are_found(number, operand, missed, is_our
             context.get(Aliases)
         return Changed.INSTRUCTIONS
 
-    said = outcome(step(redirects_it, is_ours=is_ours), verify_analyses=is_ours, program=ACCESSES)
-    assert said.startswith(kind)
+    said = outcome(step(redirects_it, is_ours=is_ours), verify_analyses=flag, program=ACCESSES)
+    assert said.startswith("error" if is_ours else "warning")
     assert f"do not say that {missed}" in said
+
+
+def test_a_pass_may_ask_about_one_function_while_another_is_in_pieces():
+    def rebuilds_main(module, context):
+        callee, main = module.functions["f"], module.functions["main"]
+        callee.entry.instrs.insert(0, api.Instr(ops.STORE, None, [callee.params[0], api.const("i32", 0)]))
+        old, main.entry.instrs = main.entry.instrs, []
+        context.of(callee).changed(Changed.INSTRUCTIONS)
+        context.of(callee).get(Aliases)
+        main.entry.instrs = old
+        return Changed.INSTRUCTIONS
+
+    planted = step(rebuilds_main, is_ours=False, whole_module=True)
+    assert outcome(planted, verify_analyses=False, program=ACCESSES) == ""
 
 
 def test_a_block_that_a_pass_has_cut_off_still_has_successors():

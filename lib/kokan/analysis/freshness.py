@@ -50,7 +50,7 @@ class CheckedAnalyses(Analyses):
         self._module_analyses = shared
         self._is_watching = self._watches_each_use = False
         self._used: set[type[FunctionAnalysis]] = set()  # since the last report
-        self._misuse: str | None = None  # within the pass
+        self._misuse: Finding | None = None  # within the pass
 
     def watch(self, *, each_use: bool) -> None:
         """Kokan's own passes know what stays true in the middle of an edit. A user's may not."""
@@ -65,16 +65,26 @@ class CheckedAnalyses(Analyses):
         super().invalidate(reported)
         if not was_watching:
             return None
-        return self._check_what_is_left(reported) or (Finding(self._misuse) if self._misuse else None)
+        return self._check_what_is_left(reported) or self._misuse
 
     def get(self, kind: type[_OfFunction]) -> _OfFunction:
         self._used.add(kind)
         if self._is_watching and self._misuse is None:
             if self._watches_each_use and kind.invalidated_by is Changed.CFG and self._has_other_edges(set):
-                self._misuse = "it asked for an analysis after editing the graph; call context.changed first"
+                reason = "it asked for an analysis after editing the graph; call context.changed first"
+                self._misuse = Finding(reason)
             elif kind is Aliases and kind not in self._cache:
-                self._misuse = self._module_analyses.compare_summaries(self.function)
+                self._misuse = self._check_summaries()
         return super().get(kind)
+
+    def _check_summaries(self) -> Finding | None:
+        try:
+            reason = self._module_analyses.compare_summaries(self.function)
+        except Exception:
+            if self._watches_each_use:  # a user's pass may have some other function in pieces just now
+                return None
+            raise
+        return Finding(reason, Changed.INSTRUCTIONS) if reason else None
 
     def invalidate(self, changed: Changed) -> None:
         super().invalidate(changed)
@@ -83,7 +93,7 @@ class CheckedAnalyses(Analyses):
             and not self._watches_each_use
             and (finding := self._check_what_is_left(changed))
         ):
-            self._misuse = self._misuse or finding.reason
+            self._misuse = self._misuse or Finding(finding.reason)
 
     def _check_what_is_left(self, reported: Changed) -> Finding | None:
         # If the code is as it was, an analysis can differ only if someone who used it has edited it.

@@ -35,5 +35,6 @@ def is_long_option(word: str) -> bool:
 
 def refuse_option_as_value(option: str, value: str) -> None:
     """In `-o --remarks`, the name of the file was forgotten."""
-    if value.startswith("--") or re.fullmatch(f"{_NAME_AND_VALUE}|{_EVERYDAY}", value):
+    is_everyday = option == "-o" and re.fullmatch(_EVERYDAY, value)
+    if value.startswith("--") or re.fullmatch(_NAME_AND_VALUE, value) or is_everyday:
         raise UsageError(f"{option} needs a value, and '{value}' is an option; for a file, write ./{value}")

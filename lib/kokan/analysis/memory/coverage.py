@@ -12,7 +12,7 @@ from itertools import chain
 
 from kokan.analysis.manager import Analyses
 from kokan.analysis.memory.effects import Footprint, Summaries
-from kokan.analysis.memory.library import known_callee, library_function
+from kokan.analysis.memory.library import known_callee, names_the_library
 from kokan.analysis.memory.origins import Local, Origin, Origins, converts_an_integer
 from kokan.analysis.memory.points_to import PointsTo
 from kokan.analysis.memory.survey import Access, Anchor, Survey
@@ -51,7 +51,7 @@ def _missed_objects(kept: PointsTo, fresh: PointsTo, analyses: Analyses) -> Iter
 def _missed_escapes(kept: PointsTo, fresh: PointsTo, analyses: Analyses) -> Iterator[str]:
     handed_out: set[Origin] = set()
     for instr in analyses.function.instructions():
-        if instr.op is ops.CALL and not (known_callee(instr) or library_function(instr)):
+        if instr.op is ops.CALL and not (known_callee(instr) or names_the_library(instr)):
             handed_out.update(*(analyses.get(Origins).of(arg) for arg in instr.args[1:] if arg.type is PTR))
     for missed in _beyond(kept.escaped, kept, fresh.objects(handed_out, analyses.function), fresh):
         yield f"that {_spelled(missed)} escapes"

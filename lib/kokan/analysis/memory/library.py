@@ -145,6 +145,11 @@ def library_declaration(module: Module, name: str) -> Function | None:
     return None
 
 
+def names_the_library(call: Instr) -> bool:
+    """Even if the arguments hide what it does, as a format that is not constant does."""
+    return isinstance(call.args[0], Function) and call.args[0].name in _LIBRARY
+
+
 def library_name(instr: Instr) -> str | None:
     callee = instr.args[0] if library_function(instr) else None
     return callee.name if isinstance(callee, Function) else None

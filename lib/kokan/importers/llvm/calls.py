@@ -67,10 +67,12 @@ def translate_call(operands: Operands, defined: Container[Value]) -> list[Value]
 def _builtin_in_its_namesake(callee: Value, build: Builder) -> str | None:
     """For errno's sake, clang makes `__builtin_sqrt` a call of `sqrt`.
 
-    In the first block of `sqrt` itself that could never end, so there it can only be the builtin.
+    As the first call that `sqrt` itself is sure to make, that could never end; so it is the builtin.
     """
     function = build.function
     if callee is not function or build.instrs is not function.entry.instrs:
+        return None
+    if any(instr.op.opaque for instr in build.instrs):  # it might not come back
         return None
     name, type = function.name.removesuffix("f"), F32 if function.name.endswith("f") else F64
     has_its_prototype = function.signature == Signature(type if name == "sqrt" else I64, (type,))
