@@ -108,7 +108,7 @@ def hanging_compiler(tmp_path, name, first=":"):
         '#!/bin/sh\n[ "$1" = --version ] && exit\n'
         f"{first}\n"
         'for word; do [ "$last" = -o ] && echo partial > "$word"; last=$word; done\n'
-        f"sleep 600 & echo $$ $! > {tmp_path}/new; mv {tmp_path}/new {tmp_path}/processes; wait\n"
+        f"sleep 60 & echo $$ $! > {tmp_path}/new; mv {tmp_path}/new {tmp_path}/processes; wait\n"
     )
     path.chmod(0o755)
 
