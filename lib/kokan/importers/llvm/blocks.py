@@ -35,6 +35,16 @@ def _may_be_the_library(values: Values) -> bool:
     return is_freestanding or any(map(values.replaces_library, BLOCK_FUNCTIONS))
 
 
+def without_the_library(values: Values, name: str, target: Value, source: Value, size: Value) -> None:
+    """Volatile accesses do for a long block, since no pass makes a call of those."""
+    if isinstance(size, Const) and size.bits <= _LARGEST_NEVER_CALLED:
+        spell_out(values.build, name, target, source, size.bits)
+    elif name == "memset":
+        volatile_fill(values, target, source, size)
+    else:
+        volatile_move(values, target, source, size)
+
+
 def volatile_move(values: Values, target: Value, source: Value, size: Value) -> None:
     """C's `memcpy` would lose the flag."""
     build = values.build

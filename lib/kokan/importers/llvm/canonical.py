@@ -56,7 +56,7 @@ def _parse(unit: Unit, context: Any) -> Any:
         if isinstance(source, bytes):
             return llvm.parse_bitcode(source, context)
         _refuse_deep_nests(source)
-        return llvm.parse_assembly(_escape_undecoded(source.text), context)
+        return _parse_text(_escape_undecoded(source.text), context)
     except RuntimeError as error:
         place = re.search(r"<string>:(\d+):(\d+): error: (.*)", str(error))
         if place and isinstance(source, Source):
@@ -64,6 +64,17 @@ def _parse(unit: Unit, context: Any) -> Any:
         raise KokanError(f"{unit.name}: {' '.join(str(error).split())}") from None
     except UnicodeError:
         raise SourceError("LLVM cannot read this file", unit.name, 1, 1) from None
+
+
+def _parse_text(text: str, context: Any) -> Any:
+    try:
+        return llvm.parse_assembly(text, context)
+    except RuntimeError as error:
+        if "constexprs are no longer supported" not in str(error):
+            raise
+    from kokan.importers.llvm.old_constants import without_old_constants
+
+    return llvm.parse_assembly(without_old_constants(text), context)
 
 
 def _refuse_deep_nests(source: Source) -> None:

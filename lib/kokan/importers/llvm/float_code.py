@@ -35,6 +35,12 @@ def extreme_with_signed_zeros(build: Builder, beats: Op, a: Value, b: Value) -> 
     return build.select(build.binary(ops.FOEQ, a, b), if_equal, extreme(build, beats, a, b))
 
 
+def extreme_or_nan(build: Builder, beats: Op, a: Value, b: Value) -> Value:
+    """Likewise, but a NaN wins."""
+    either_is_nan, nan = build.binary(ops.FUNO, a, b), build.binary(ops.FADD, a, b)
+    return build.select(either_is_nan, nan, extreme_with_signed_zeros(build, beats, a, b))
+
+
 def _least_without_fraction(x: Value) -> Value:
     return const(x.type, 2.0**23 if x.type is F32 else 2.0**52)
 

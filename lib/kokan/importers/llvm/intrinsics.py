@@ -8,8 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Final, NamedTuple
 
-from kokan.importers.llvm import float_code
-from kokan.importers.llvm.blocks import BLOCK_FUNCTIONS, block_operation, volatile_fill, volatile_move
+from kokan.importers.llvm import blocks, float_code, overflow
 from kokan.importers.llvm.integers import Integers, Limbs
 from kokan.importers.llvm.reader import Int, LlvmType, Unsupported, parts
 from kokan.importers.llvm.values import Values, name_for
@@ -61,11 +60,14 @@ def expand_intrinsic(call: Call) -> list[Value]:
 def _block_operation(call: Call) -> list[Value]:
     build = call.values.build
     target, source, size, is_volatile = call.scalars
-    if is_volatile is FALSE:
-        block_operation(call.values, call.name, target, source, build.resize(size, I64))
+    name, size = call.name.removesuffix(".inline"), build.resize(size, I64)
+    if is_volatile is not FALSE:
+        operation = blocks.volatile_fill if name == "memset" else blocks.volatile_move
+        operation(call.values, target, source, size)
+    elif call.name.endswith(".inline"):
+        blocks.without_the_library(call.values, name, target, source, size)
     else:
-        operation = volatile_fill if call.name == "memset" else volatile_move
-        operation(call.values, target, source, build.resize(size, I64))
+        blocks.block_operation(call.values, name, target, source, size)
     return []
 
 
@@ -112,22 +114,18 @@ def _funnel_shift(call: Call) -> Limbs:
 
 
 def _with_overflow(call: Call) -> list[Value]:
-    """Computes at twice the width, and sees whether the result survives the way back."""
-    ints, signed, op = call.integers, call.name[0] == "s", ops.OPS[call.name[1:4]]
-    wide = ints.of_width(2 * ints.bits)
-    exact = wide.binary(op, *(ints.resize(arg, wide.bits, signed) for arg in call.args))
-    result = wide.resize(exact, ints.bits)
-    return [*result, wide.compare(ops.NE, exact, ints.resize(result, wide.bits, signed))]
+    return overflow.with_overflow(call.integers, ops.OPS[call.name[1:4]], call.name[0] == "s", *call.args)
 
 
 def _saturating(call: Call) -> Limbs:
-    ints = call.integers
-    *result, overflows = _with_overflow(call)
-    bound = ints.constant(-1 if call.name.startswith("uadd") else 0)
-    if call.name[0] == "s":
-        largest = (1 << (ints.bits - 1)) - 1
-        bound = ints.binary(ops.XOR, ints.binary(ops.ASHR, call.args[0], ints.bits - 1), largest)
-    return ints.select(overflows, bound, result)
+    return overflow.saturating(call.integers, ops.OPS[call.name[1:4]], call.name[0] == "s", *call.args)
+
+
+def _fixed_point_product(call: Call) -> Limbs:
+    a, b, (scale,) = call.args
+    assert isinstance(scale, Const)
+    signed, saturates = call.name[0] == "s", call.name.endswith(".sat")
+    return overflow.fixed_point_product(call.integers, signed, a, b, scale.bits, saturates)
 
 
 def _three_way(call: Call) -> Limbs:
@@ -271,6 +269,9 @@ _FLOAT: Final[dict[str, Callable[[Call], Value]]] = {
     "maxnum": partial(_extreme, "fmax", ops.FOGT),
     "minimumnum": lambda c: float_code.extreme_with_signed_zeros(c.values.build, ops.FOLT, *c.scalars),
     "maximumnum": lambda c: float_code.extreme_with_signed_zeros(c.values.build, ops.FOGT, *c.scalars),
+    "minimum": lambda c: float_code.extreme_or_nan(c.values.build, ops.FOLT, *c.scalars),
+    "maximum": lambda c: float_code.extreme_or_nan(c.values.build, ops.FOGT, *c.scalars),
+    "canonicalize": lambda c: c.values.build.binary(ops.FMUL, c.scalars[0], const(c.scalars[0].type, 1)),
     "fma": _fused_multiply_add,
     "fabs": lambda c: c.values.build.value(ops.FABS, c.scalars[0].type, *c.scalars),
     "sqrt": lambda c: c.values.build.value(ops.FSQRT, c.scalars[0].type, *c.scalars),
@@ -279,13 +280,14 @@ _FLOAT: Final[dict[str, Callable[[Call], Value]]] = {
 }
 _ARITHMETIC: Final = ("sadd", "uadd", "ssub", "usub")
 _INTEGER_AND_OTHER: Final[dict[str, Callable[[Call], list[Value]]]] = {
-    **dict.fromkeys(BLOCK_FUNCTIONS, _block_operation),
+    **dict.fromkeys((*blocks.BLOCK_FUNCTIONS, "memcpy.inline", "memset.inline"), _block_operation),
     **dict.fromkeys(("smin", "smax", "umin", "umax"), lambda c: c.integers.binary(ops.OPS[c.name], *c.args)),
     **dict.fromkeys(("ctpop", "ctlz", "cttz"), lambda c: c.integers.count(ops.OPS[c.name], c.args[0])),
     **dict.fromkeys(("bswap", "bitreverse"), _reverse),
     **dict.fromkeys(("fshl", "fshr"), _funnel_shift),
     **dict.fromkeys((f"{name}.with.overflow" for name in (*_ARITHMETIC, "smul", "umul")), _with_overflow),
-    **dict.fromkeys((f"{name}.sat" for name in _ARITHMETIC), _saturating),
+    **dict.fromkeys((f"{name}.sat" for name in (*_ARITHMETIC, "sshl", "ushl")), _saturating),
+    **dict.fromkeys(("smul.fix", "umul.fix", "smul.fix.sat", "umul.fix.sat"), _fixed_point_product),
     **dict.fromkeys(("scmp", "ucmp"), _three_way),
     **dict.fromkeys(("fptosi.sat", "fptoui.sat"), _saturating_conversion),
     **dict.fromkeys(("frexp", "modf", "sincos"), _with_pointer_results),

@@ -29,7 +29,9 @@ _OUR_LAYOUT: Final = {
     "a": ("0", "0"),
 }
 # The byte order that we have; names, native widths and the stack; and types that no value here may have.
-_NO_CONCERN: Final = re.compile(r"e|m:.|n[\d:]+|ni[:\d]*|S\d+|F[in]\d+|[AGP]0|p[1-9]\d*:.*|[fv]\d+:.*")
+_NO_CONCERN: Final = re.compile(
+    r"e|m:.|n[\d:]+|ni[:\d]*|S\d+|s\d*:.*|F[in]\d+|[AGP]0|p[1-9]\d*:.*|[fv]\d+:.*"
+)
 
 
 class CPlatform(NamedTuple):

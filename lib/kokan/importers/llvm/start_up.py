@@ -10,11 +10,11 @@ from kokan.importers.llvm.reader import LlvmType, Unsupported
 from kokan.importers.llvm.values import Values
 from kokan.ir import ops
 from kokan.ir.builder import Builder
-from kokan.ir.functions import Function, Hook, Moment, takes_c_arguments
+from kokan.ir.functions import C_MAIN_PARAMETERS, Function, Hook, Moment, takes_c_arguments
 from kokan.ir.module import Module
 from kokan.ir.signatures import Signature
-from kokan.ir.types import I32, PTR
-from kokan.ir.values import Global, Relocation, const
+from kokan.ir.types import I32, I64, PTR
+from kokan.ir.values import Global, Relocation, Value, const
 
 
 class LateStore(NamedTuple):
@@ -47,17 +47,25 @@ def add_late_stores(module: Module, stores: list[LateStore]) -> None:
 
 
 def complete_main(module: Module) -> None:
-    """Kokan would parse the parameters of `main(int argc)` or `void main()` from the command line."""
+    """Kokan would parse the parameters of `main(int argc)` or `void main()` from the command line.
+
+    Course compilers whose only integer is i64 give argc that type.
+    """
     program = module.functions.get("main")
-    if not (program and program.blocks and takes_c_arguments(program)):
+    if not (program and program.blocks):
         return
-    result, count = program.signature.result, len(program.params)
-    if count >= 2 or (count == 0 and result is I32):
+    result, types = program.signature.result, program.signature.params
+    count, has_wide_argc = len(types), types in ((I64, PTR), (I64, PTR, PTR))
+    is_complete = count >= 2 or (count == 0 and result is I32)
+    if not has_wide_argc and (is_complete or not takes_c_arguments(program)):
         return
-    main = Function("main", Signature(I32, (I32, PTR)))
+    main = Function("main", Signature(I32, C_MAIN_PARAMETERS[: max(count, 2)]))
     main.traits, program.traits, program.internal = program.traits, frozenset(), True
     module.rename(program, unused_name(module, "main.body"))
     module.add(main)
-    build = Builder.define(main, ("argc", "argv"))
-    status = build.call(program, *main.params[:count]).dest
+    build = Builder.define(main, ("argc", "argv", "envp"))
+    arguments: list[Value] = [*main.params[:count]]
+    if has_wide_argc:
+        arguments[0] = build.resize(arguments[0], I64)
+    status = build.call(program, *arguments).dest
     build.do(ops.RET, build.resize(status, I32) if status and status.type.is_int else const(I32, 0))
