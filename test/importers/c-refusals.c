@@ -20,7 +20,7 @@ int culprit(int n) { return n * 1.5L; }
 int culprit(__int128 *p) { return __sync_fetch_and_add(p, 1); }
 #elif defined VECTOR
 typedef int four __attribute__((vector_size(16)));
-void culprit(four *p) { *p += *p; }
+four culprit(four *p) { return *p + *p; }
 #elif defined WEAK
 extern int culprit(void) __attribute__((weak));
 int main(void) { return culprit == 0; }

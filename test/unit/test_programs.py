@@ -109,7 +109,7 @@ def test_llvm_ir_as_compilers_write_it(compiler, flags, tmp_path):
         pytest.skip(f"{compiler} is not installed")
     command = [sys.executable, "-m", "ziglang", "cc"] if compiler == "ziglang" else [compiler]
     path = tmp_path / ("program.ll" if "-S" in flags else "program.bc")
-    plain = ["-w", "-fno-vectorize", "-fno-slp-vectorize", "-fno-sanitize=all"]
+    plain = ["-w", "-fno-sanitize=all"]
     subprocess.run([*command, *flags.split(), *plain, "-emit-llvm", CONSTRUCTS.path, "-o", path], check=True)
     assert_runs(CONSTRUCTS, after("O2", api.load(path)), JIT)
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from kokan.codegen.machine.target import Target
     from kokan.support.toolchains import Platform
 
-# Kokan has no vectors, so it must not claim the macros that make a library choose them.
+# Kokan cannot import the SSE intrinsics, so it must not claim the macros that make a library choose them.
 _FOR_PREPROCESSING = (
     "-O1", "-U_FORTIFY_SOURCE", "-UNDEBUG", "-U__MMX__", "-U__SSE__", "-U__SSE2__",
     "-U__SSE_MATH__", "-U__SSE2_MATH__",

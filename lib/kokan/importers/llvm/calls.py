@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container
 from typing import Final
 
-from kokan.importers.llvm import passing
+from kokan.importers.llvm import passing, vectors
 from kokan.importers.llvm.harmless import CONSTRUCTS
 from kokan.importers.llvm.headings import (
     EXTENSIONS,
@@ -18,7 +18,7 @@ from kokan.importers.llvm.headings import (
 )
 from kokan.importers.llvm.intrinsics import HINTS, Call, expand_intrinsic
 from kokan.importers.llvm.operands import Operands
-from kokan.importers.llvm.reader import LlvmType, Reader, Unsupported, parts, plain_name, unquote
+from kokan.importers.llvm.reader import LlvmType, Reader, Unsupported, Vector, parts, plain_name, unquote
 from kokan.ir import ops
 from kokan.ir.builder import Builder
 from kokan.ir.functions import Function
@@ -138,9 +138,11 @@ def _intrinsic(operands: Operands, name: str, result: LlvmType) -> list[Value]:
         raise Unsupported(CONSTRUCTS["strictfp"])
     passed, arguments = _arguments(operands)
     operands.reader.remaining_words("nobuiltin")
-    return expand_intrinsic(
-        Call(name, operands.values, passed[0].type if passed else result, arguments, result)
-    )
+    types = [own.type for own in passed]
+    call = Call(name, operands.values, types[0] if types else result, arguments, result)
+    if any(isinstance(type, Vector) for type in (*types, result)):
+        return vectors.intrinsic(call, types)
+    return expand_intrinsic(call)
 
 
 def _tied_to(constraint: str) -> int:

@@ -17,6 +17,7 @@ from kokan.importers.llvm.reader import (
     Reader,
     Repeated,
     Unsupported,
+    Vector,
     member,
     member_count,
     plain_name,
@@ -107,7 +108,9 @@ class Constants:
         reader.index += 1
         if element is not None:
             return _fold("add", [operands[0], (Int(64), _displacement(element, operands[1:]))], type)
-        return [operands[0][1]] * 2 if name == "splat" else _fold(name, operands, type)
+        if name == "splat" and isinstance(type, Vector):
+            return [operands[0][1]] * type.count
+        return _fold(name, operands, type)
 
 
 def _number(token: str, type: LlvmType) -> int:
@@ -130,8 +133,12 @@ def _displacement(element: LlvmType, indices: list[tuple[LlvmType, Constant]]) -
 
 
 def _fold(name: str, operands: list[tuple[LlvmType, Constant]], type: LlvmType) -> Constant:
-    bits = type.bits if isinstance(type, Int | Type) else 0
     a, b = operands[0][1], operands[-1][1]
+    if isinstance(type, Vector) or any(isinstance(own, Vector) for own, _ in operands):
+        if name != "bitcast":
+            raise Unsupported(f"the constant expression {name} on a vector")
+        return _from_bits(_to_bits(*operands[0]), type)
+    bits = type.bits if isinstance(type, Int | Type) else 0
     if name in CONSTANT_CASTS:
         if isinstance(a, int):
             return a & ((1 << bits) - 1)
@@ -146,9 +153,29 @@ def _fold(name: str, operands: list[tuple[LlvmType, Constant]], type: LlvmType) 
     return Unfolded(ops.OPS[name], operands)
 
 
+def _to_bits(type: LlvmType, constant: Constant) -> int:
+    if isinstance(constant, list) and isinstance(type, Vector):
+        return sum(_to_bits(type.element, lane) << n * type.element.bits for n, lane in enumerate(constant))
+    if not isinstance(constant, int):
+        raise Unsupported("a constant that casts addresses to or from a vector")
+    return constant
+
+
+def _from_bits(bits: int, type: LlvmType) -> Constant:
+    if not isinstance(type, Vector):
+        return bits
+    width = type.element.bits
+    return [bits >> n * width & (1 << width) - 1 for n in range(type.count)]
+
+
 def layout_of(type: LlvmType) -> Layout:
     if isinstance(type, Type):
         return type
+    if isinstance(type, Vector):
+        lanes = Array(type.count, layout_of(type.element))
+        if lanes.size * 8 != type.bits:
+            return Array(type.size, I8)
+        return lanes if lanes.size == type.size else Struct([lanes, Array(type.size - lanes.size, I8)])
     if isinstance(type, Repeated):
         return Array(type.count, layout_of(type.element))
     if isinstance(type, Int) and type.bits in (8, 16, 32, 64):

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Final
 
-from kokan.importers.llvm import accesses, passing
+from kokan.importers.llvm import accesses, passing, vectors
 from kokan.importers.llvm.blocks import block_operation
 from kokan.importers.llvm.calls import translate_call
 from kokan.importers.llvm.constants import Constants, layout_of
@@ -22,6 +23,8 @@ from kokan.importers.llvm.reader import (
     Repeated,
     Types,
     Unsupported,
+    Vector,
+    lane_type,
     member,
     parts,
     plain_name,
@@ -137,17 +140,23 @@ class FunctionTranslator(Operands):
         type, a, b = self.pair()
         if opcode == "sdiv" and is_exact and len(b) == 1 and (shift := _logarithm(b[0], type)):
             opcode, b = "ashr", [shift]  # as C subtracts pointers
+        return vectors.by_lanes(type, partial(self._scalar_binary, opcode, lane_type(type)), a, b)
+
+    def _scalar_binary(self, opcode: str, type: LlvmType, a: list[Value], b: list[Value]) -> list[Value]:
         if isinstance(type, Int):
             return self.values.integers(type).binary(ops.OPS[opcode], a, b)
         if opcode == "frem":
-            return [self.values.math("fmod", x.type, x, y)[0] for x, y in zip(a, b, strict=True)]
-        return [self.build.binary(ops.OPS[opcode], x, y) for x, y in zip(a, b, strict=True)]
+            return self.values.math("fmod", a[0].type, a[0], b[0])
+        return [self.build.binary(ops.OPS[opcode], a[0], b[0])]
 
     def _compare(self, opcode: str) -> list[Value]:
         predicate = list(self.reader.words_before_type(*_PREDICATES))[-1]
         type, a, b = self.pair()
-        if isinstance(type, Repeated):
-            raise Unsupported("a comparison of vectors")
+        return vectors.by_lanes(type, partial(self._scalar_compare, opcode, predicate, lane_type(type)), a, b)
+
+    def _scalar_compare(
+        self, opcode: str, predicate: str, type: LlvmType, a: list[Value], b: list[Value]
+    ) -> list[Value]:
         if predicate in ("true", "false"):
             return [const(I1, predicate == "true")]
         op = ops.OPS[f"{opcode} {predicate}"]
@@ -160,10 +169,6 @@ class FunctionTranslator(Operands):
         self.reader.accept("to")
         op = ops.OPS[opcode.replace("ptrtoaddr", "ptrtoint")]
         return self.values.cast(op, source, value, self.reader.type())
-
-    def _select(self, _: str) -> list[Value]:
-        (condition,), a, b = (self.typed()[1] for _ in range(3))
-        return [self.build.select(condition, x, y) for x, y in zip(a, b, strict=True)]
 
     def _phi(self, _: str) -> list[Value]:
         self.reader.words_before_type()
@@ -209,14 +214,20 @@ class FunctionTranslator(Operands):
     def _element_address(self, _: str) -> list[Value]:
         self.reader.words_before_type()
         type: LlvmType = Repeated(0, self.reader.type())
-        (address,), displacement = self.typed()[1], 0
+        (address,), displacement = self._no_vector()[1], 0
         while self.reader.more():
-            (index,) = self.values.cast(ops.SEXT, *self.typed(), Int(64))
+            (index,) = self.values.cast(ops.SEXT, *self._no_vector(), Int(64))
             offset, type = member(type, index.signed if isinstance(index, Const) else 0)
             displacement += offset
             if not isinstance(index, Const):
                 address = self.build.value(ops.PTRADD, PTR, address, index, attr=type.size)
         return [self.build.offset(address, displacement)]
+
+    def _no_vector(self) -> tuple[LlvmType, list[Value]]:
+        type, value = self.typed()
+        if isinstance(type, Vector):
+            raise Unsupported("getelementptr on a vector")
+        return type, value
 
     def _path(self, type: LlvmType) -> slice:
         indices = []
@@ -232,28 +243,6 @@ class FunctionTranslator(Operands):
         (type, whole), inner = self.typed(), self.typed()[1]
         path = self._path(type)
         return whole[: path.start] + inner + whole[path.stop :]
-
-    def _lanes(self, opcode: str) -> list[Value]:
-        """The three operations on a pair of floats."""
-        pair = self.typed()[1]
-        other = [] if opcode == "extractelement" else self.typed()[1]
-        if opcode == "shufflevector":
-            self.reader.accept(",")
-            if self.reader.tokens[self.reader.index + 1] != "2":
-                raise Unsupported("a vector of more than two floats")
-            self.reader.type()
-            mask = self.constants.read(self.reader, Repeated(2, Int(32)))
-            return [
-                (pair + other)[i] for i in (mask if isinstance(mask, list) else [0, 0]) if isinstance(i, int)
-            ]
-        (index,) = self.typed()[1]
-        if isinstance(index, Const):
-            lane = min(index.bits, 1)
-            return pair[:lane] + other + pair[lane + 1 :] if other else [pair[lane]]
-        second, select = self.build.binary(ops.NE, index, 0), self.build.select
-        if other:
-            return [select(second, pair[0], other[0]), select(second, other[0], pair[1])]
-        return [select(second, pair[1], pair[0])]
 
     def _next_argument(self, _: str) -> list[Value]:
         (address,) = self.typed()[1]
@@ -326,13 +315,15 @@ _BINARY: Final = "add sub mul sdiv udiv srem urem and or xor shl lshr ashr fadd 
 _TRANSLATORS: Final[dict[str, Callable[[FunctionTranslator, str], list[Value] | None]]] = {
     **dict.fromkeys(_BINARY.split(), _T._binary),
     **{op.name: _T._cast for op in ops.OPS.values() if op.kind is ops.Kind.CAST},
-    **dict.fromkeys(("extractelement", "insertelement", "shufflevector"), _T._lanes),
+    "extractelement": lambda t, _: vectors.extract(t),
+    "insertelement": lambda t, _: vectors.insert(t),
+    "shufflevector": lambda t, _: vectors.shuffle(t),
     "ptrtoaddr": _T._cast,
     "icmp": _T._compare,
     "fcmp": _T._compare,
     "fneg": lambda t, _: [t.build.value(ops.FNEG, x.type, x) for x in t.typed()[1]],
     "freeze": lambda t, _: t.typed()[1],  # every value of ours is frozen: none is undefined or poison
-    "select": _T._select,
+    "select": lambda t, _: vectors.select(t),
     "phi": _T._phi,
     "alloca": _T._alloca,
     "load": lambda t, _: accesses.load(t, t.access_types.of(t.line)),

@@ -10,7 +10,18 @@ from collections.abc import Container, Sequence
 from typing import TYPE_CHECKING, Final, NamedTuple
 
 from kokan.importers.llvm.platform import CPlatform
-from kokan.importers.llvm.reader import FLOAT_PAIR, Aggregate, Int, LlvmType, Reader, Repeated, Words, parts
+from kokan.importers.llvm.reader import (
+    FLOAT_PAIR,
+    Aggregate,
+    Int,
+    LlvmType,
+    Reader,
+    Repeated,
+    Unsupported,
+    Vector,
+    Words,
+    parts,
+)
 from kokan.ir.functions import Function
 from kokan.ir.signatures import ByValue, Extension, Mark, Results, Signature
 from kokan.ir.types import F64, I64, PTR, Type
@@ -53,9 +64,21 @@ class Heading(NamedTuple):
 
 def in_registers(type: LlvmType) -> LlvmType:
     """A pair of floats shares one register, as the bits of an f64 would."""
+    if type == FLOAT_PAIR:
+        return F64
     if isinstance(type, Aggregate) and FLOAT_PAIR in type.members:
         return Aggregate([in_registers(member) for member in type.members])
-    return F64 if isinstance(type, Repeated) and type.is_vector else type
+    if vector := _vector_in(type):  # C would put it in one wide register, which no signature can say
+        raise Unsupported(f"the vector {vector} as a parameter or a result")
+    return type
+
+
+def _vector_in(type: LlvmType) -> Vector | None:
+    if isinstance(type, Vector):
+        return None if type == FLOAT_PAIR else type
+    if isinstance(type, Aggregate):
+        return next(filter(None, map(_vector_in, type.members)), None)
+    return _vector_in(type.element) if isinstance(type, Repeated) else None
 
 
 def extension_in(words: Words) -> Extension | None:

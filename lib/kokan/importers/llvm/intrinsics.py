@@ -52,8 +52,7 @@ def expand_intrinsic(call: Call) -> list[Value]:
         if name in _INTEGER_AND_OTHER:
             return _INTEGER_AND_OTHER[name](call._replace(name=name))
         if name in _FLOAT:
-            lanes = zip(*call.args, strict=True)
-            return [_FLOAT[name](call._replace(name=name, args=[[x] for x in lane])) for lane in lanes]
+            return [_FLOAT[name](call._replace(name=name))]
     raise Unsupported(f"the intrinsic llvm.{call.name}")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Final, TypeAlias
+from typing import Final, TypeAlias, TypeVar
 
 from kokan.importers.llvm.harmless import CONSTRUCTS, HARMLESS
 from kokan.ir.types import F32, F64, I64, INT_TYPES, PTR, Type
@@ -32,6 +32,7 @@ CONSTANT_WORDS: Final = (
 )
 SYMBOL: Final = re.compile(r'@"[^"]*"|@[-\w.$]+')
 
+_Part = TypeVar("_Part")
 Words: TypeAlias = dict[str, str]  # flags, attributes and clauses, each with its argument or ""
 
 
@@ -70,11 +71,10 @@ class Foreign:
 
 @dataclass(frozen=True)
 class Repeated:
-    """An array, or the pair of floats that C's calling convention makes of a small struct."""
+    """An array."""
 
     count: int
     element: LlvmType
-    is_vector: bool = False
 
     @property
     def size(self) -> int:
@@ -82,7 +82,30 @@ class Repeated:
 
     @property
     def align(self) -> int:
-        return self.size if self.is_vector else self.element.align
+        return self.element.align
+
+
+@dataclass(frozen=True)
+class Vector(Repeated):
+    """In memory its lanes lie bit against bit, and the whole is padded to a power of two."""
+
+    element: Type | Int
+
+    @property
+    def bits(self) -> int:
+        return self.count * self.element.bits
+
+    @property
+    def size(self) -> int:
+        return 1 << max(0, (self.bits - 1).bit_length() - 3)
+
+    @property
+    def align(self) -> int:
+        return self.size
+
+    def __str__(self) -> str:
+        element = f"i{self.element.bits}" if isinstance(self.element, Int) else self.element
+        return f"<{self.count} x {element}>"
 
 
 class Aggregate:
@@ -99,7 +122,7 @@ class Aggregate:
 
 LlvmType: TypeAlias = Type | Int | Foreign | Repeated | Aggregate
 VOID: Final = Aggregate([])
-FLOAT_PAIR: Final = Repeated(2, F32, is_vector=True)
+FLOAT_PAIR: Final = Vector(2, F32)  # what C's calling convention makes of a small struct
 
 
 def member(type: LlvmType, index: int) -> tuple[int, LlvmType]:
@@ -109,6 +132,8 @@ def member(type: LlvmType, index: int) -> tuple[int, LlvmType]:
     if isinstance(type, Foreign):
         raise Unsupported(type.construct)
     assert isinstance(type, Repeated)
+    if isinstance(type, Vector) and type.element.bits != type.element.size * 8:
+        raise Unsupported(f"the vector {type} in memory")
     return index * type.element.size, type.element
 
 
@@ -132,7 +157,21 @@ def parts(type: LlvmType) -> list[Type]:
     """The types of the Kokan values that stand for one LLVM value."""
     if isinstance(type, Type):
         return [type]
+    if isinstance(type, Vector):
+        return parts(type.element) * type.count
     return [p for _, s in scalars(type) for p in (s.limbs if isinstance(s, Int) else [s])]
+
+
+def lane_type(type: LlvmType) -> LlvmType:
+    return type.element if isinstance(type, Vector) else type
+
+
+def lanes_of(type: LlvmType, value: list[_Part]) -> list[list[_Part]]:
+    """Anything but a vector is one lane."""
+    if not isinstance(type, Vector):
+        return [value]
+    each = len(value) // type.count
+    return [value[start : start + each] for start in range(0, len(value), each)]
 
 
 def unquote(text: str) -> bytes:
@@ -262,14 +301,17 @@ class Reader:
         elif token in ("[", "<") and self.peek().isdigit():
             return self._repeated(token == "<", depth)
         else:
-            raise Unsupported("a vector" if token == "<" else f"the type {token}")
+            raise Unsupported("a scalable vector" if token == "<" else f"the type {token}")
         return known[token]
 
     def _repeated(self, is_vector: bool, depth: int) -> LlvmType:
         start, count, _ = self.index, int(self.take()), self.take()
-        type = Repeated(count, self.type(depth + 1), is_vector)
+        element = self.type(depth + 1)
         self.index += 1
-        if is_vector and type != FLOAT_PAIR:
-            size = 1 << (type.size - 1).bit_length()
-            return Foreign(f"the vector <{' '.join(self.tokens[start : self.index - 1])}>", size, size)
-        return type
+        if not is_vector:
+            return Repeated(count, element)
+        if isinstance(element, Type | Int) and count <= _MOST_PARTS:
+            return Vector(count, element)
+        bits = count * (element.bits if isinstance(element, Type | Int) else element.size * 8)
+        size = Vector(bits, Int(1)).size
+        return Foreign(f"the vector <{' '.join(self.tokens[start : self.index - 1])}>", size, size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Container
+from functools import partial, reduce
 
 from kokan.importers.llvm.constants import Constant, Unfolded
 from kokan.importers.llvm.integers import Integers, Limbs
@@ -14,6 +15,9 @@ from kokan.importers.llvm.reader import (
     LlvmType,
     Repeated,
     Unsupported,
+    Vector,
+    lane_type,
+    lanes_of,
     member,
     parts,
     scalars,
@@ -44,7 +48,7 @@ class Values:
         self.build = Builder(function)
 
     def integers(self, type: LlvmType) -> Integers:
-        parts(type)  # refuses a vector
+        parts(type)  # refuses a foreign type
         assert isinstance(type, Int)
         return Integers(self.build, self.module, type)
 
@@ -81,6 +85,8 @@ class Values:
             return [self.build.from_bits(result[0], PTR)] if type is PTR else result
         if isinstance(constant, int):
             return [const_from_bits(p, constant >> 64 * n & p.mask) for n, p in enumerate(parts(type))]
+        if isinstance(type, Vector):
+            return [part for lane in constant for part in self.constant(type.element, lane)]
         members = enumerate(constant)
         return [part for n, inner in members for part in self.constant(member(type, n)[1], inner)]
 
@@ -114,12 +120,17 @@ class Values:
 
     def cast(self, op: Op, source: LlvmType, value: list[Value], target: LlvmType) -> list[Value]:
         build, result = self.build, parts(target)
+        if op is ops.BITCAST:
+            return value if source == target else self._reinterpret(source, value, target)
+        if isinstance(source, Vector):
+            lanes = (
+                self.cast(op, source.element, lane, lane_type(target)) for lane in lanes_of(source, value)
+            )
+            return [part for lane in lanes for part in lane]
         if isinstance(target, Int) and op is ops.PTRTOINT:
             return self.integers(Int(64)).resize([build.to_bits(value[0])], target.bits)
         if op is ops.INTTOPTR:
             return [build.from_bits(self.integers(source).resize(value, 64)[0], PTR)]
-        if op is ops.BITCAST:
-            return value if source == target else self._reinterpret(value, result)
         if isinstance(source, Int) and isinstance(target, Int):
             return self.integers(source).resize(value, target.bits, op is ops.SEXT)
         if isinstance(source, Int):
@@ -128,14 +139,26 @@ class Values:
             return self._from_float(op, value[0], self.integers(target))
         return [build.value(op, result[0], value[0])]
 
-    def _reinterpret(self, value: list[Value], types: list[Type]) -> list[Value]:
-        build = self.build
-        bits = build.to_bits(value[0])
-        if len(value) == 2:
-            high = build.binary(ops.SHL, build.resize(build.to_bits(value[1]), I64), 32)
-            bits = build.binary(ops.OR, build.resize(bits, I64), high)
-        halves = [bits, *(build.binary(ops.LSHR, bits, 32) for _ in types[1:])]
-        return [build.from_bits(half, type) for half, type in zip(halves, types, strict=True)]
+    def _reinterpret(self, source: LlvmType, value: list[Value], target: LlvmType) -> list[Value]:
+        """Each lane of the result is pieced together from those that have its bits."""
+        old, new = lane_type(source), lane_type(target)
+        if not (isinstance(old, Type | Int) and isinstance(new, Type | Int)):
+            raise Unsupported("a bitcast of this type")
+        lanes = [
+            lane if isinstance(old, Int) else [self.build.to_bits(*lane)] for lane in lanes_of(source, value)
+        ]
+        olds, news = self.integers(Int(old.bits)), self.integers(Int(new.bits))
+        result: list[Value] = []
+        for start in range(0, len(lanes) * old.bits, new.bits):
+            pieces = []
+            for number in range(start // old.bits, (start + new.bits - 1) // old.bits + 1):
+                distance = number * old.bits - start
+                piece = olds.binary(ops.LSHR, lanes[number], -distance) if distance < 0 else lanes[number]
+                piece = olds.resize(piece, new.bits)
+                pieces.append(news.binary(ops.SHL, piece, distance) if distance > 0 else piece)
+            bits = reduce(partial(news.binary, ops.OR), pieces)
+            result += bits if isinstance(new, Int) else [self.build.from_bits(bits[0], new)]
+        return result
 
     def _to_float(self, op: Op, integers: Integers, limbs: Limbs, type: Type) -> Value:
         build, signed = self.build, op is ops.SITOFP
