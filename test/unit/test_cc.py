@@ -60,6 +60,49 @@ def test_shared_and_static():
     assert b"INTERP" not in subprocess.check_output(["readelf", "-l", "static"])
 
 
+def test_the_assembler_gets_its_options():
+    Path("status.s").write_text(".globl main\nmain:\n mov $STATUS, %eax\n ret\n")
+    output_of("cc", "-Wa,--defsym,STATUS=2", "-Wa,--noexecstack", "status.s")
+    assert subprocess.run("./a.out").returncode == 2
+    assert " RWE " not in run("readelf", "-lW", "a.out")
+
+
+def test_options_for_an_assembler_that_does_not_run():
+    assert kokan("cc", "-c", "-Wa,--noexecstack", "twice.c").stderr == b""
+    assert b"warning: -Wa,-adhln has no effect" in kokan("cc", "-c", "-Wa,-adhln", "twice.c").stderr
+
+
+def test_a_named_language_overrides_the_suffix():
+    Path("data.s").write_text("#define SEVEN 7\n.data\n.globl seven\nseven: .long SEVEN\n")
+    output_of("cc", "-x", "assembler-with-cpp", "-c", "data.s")
+    assert run("nm", "-u", "data.o") == ""
+
+
+@pytest.mark.parametrize("level", ["-O0", "-O2"])
+def test_a_backtrace_walks_every_frame(level):
+    Path("deep.c").write_text(
+        "#include <execinfo.h>\n"
+        "static void *seen[32];\n"
+        "int down(int n) { volatile int k = n ? down(n - 1) : backtrace(seen, 32); return k; }\n"
+        "int (*volatile start)(int) = down;\n"
+        "int main(void) { return start(0) < 3 || start(9) < 7; }\n"
+    )
+    output_of("cc", level, "deep.c")
+    run("./a.out")
+
+
+@pytest.mark.skipif(not shutil.which("g++"), reason="g++ is not installed")
+def test_an_exception_passes_through():
+    Path("each.c").write_text("int before, after; void each(void f(void)) { before = 1; f(); after = 1; }\n")
+    Path("catch.cc").write_text(
+        'extern "C" { extern int before, after; void each(void f()); }\n'
+        "int main() { try { each([] { throw 1; }); } catch (int) { return !before || after; } return 1; }\n"
+    )
+    output_of("cc", "-O2", "-fexceptions", "-c", "each.c")
+    run("g++", "catch.cc", "each.o")
+    run("./a.out")
+
+
 def test_preprocessing_assembly_and_dependencies():
     assert b"twice(4)" in output_of("cc", "-E", "-Iinclude", "main.c")
     assert output_of("cc", "-MM", "-Iinclude", "main.c") == b"main.o: main.c include/twice.h\n"

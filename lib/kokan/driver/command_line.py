@@ -41,7 +41,7 @@ _LINKER: Final = re.compile(
     r"-[lLB].+|-Wl,.*|-fuse-ld=.+|-(static|shared).*|-(no-)?pie|-rdynamic|-nostdlib|-nostartfiles|-nodefaultlibs|-[sr]"
 )
 _LINKER_WITH_VALUE: Final = ("-Xlinker", "-u", "-z", "-T", "-e")
-_NO_EFFECT: Final = re.compile(r"-g.*|-pipe|-Wa,.*|-Qunused-arguments|--param=.+|-no-canonical-prefixes")
+_NO_EFFECT: Final = re.compile(r"-g.*|-pipe|-Qunused-arguments|--param=.+|-no-canonical-prefixes")
 _DEPENDENCIES_TO: Final = re.compile(r"-Wp,(-MM?D),([^,]+)")
 _QUESTIONS: Final = re.compile(r"-dump(version|fullversion|machine)|--?print-.*|-fsyntax-only")
 _PREPROCESSOR_OUTPUT: Final = ("-P", "-C", "-CC", "-H", "-dM", "-dD", "-dI", "-MP", "-MG")
@@ -75,6 +75,7 @@ class Request:
     emit_llvm: bool = False
     c_flags: list[str] = field(default_factory=list)
     preprocessor_flags: list[str] = field(default_factory=list)  # those that say what it is to write
+    assembler_flags: list[str] = field(default_factory=list)
     link_line: list[Input | str] = field(default_factory=list)  # sources, objects and flags, in order
     passes: list[str] = field(default_factory=list)
     load: list[str] = field(default_factory=list)
@@ -164,6 +165,10 @@ def _option(request: Request, word: str, rest: Iterator[str]) -> None:
         request.output = word[2:] or value_of(word, rest)
     elif word.startswith("-O") and (word[2:].isdecimal() or word[2:] in _LEVELS):
         request.level = _LEVELS.get(word[2:]) or min(int(word[2:]), 3)
+    elif word.startswith("-Wa,"):
+        request.assembler_flags.append(word)
+    elif word == "-Xassembler":
+        request.assembler_flags += [word, value_of(word, rest)]
     elif word == "-v":
         request.verbose = True
     elif word == "-emit-llvm":

@@ -193,7 +193,9 @@ def _compile_for(target: Target, request: Request, module: Module, output: str) 
     with temporary_folder() as folder:
         source = os.path.join(folder, "code.s")
         write_output(source, text)
-        return _object_from([*toolchain.command, "-c", source], f"the code for {output}")
+        return _object_from(
+            [*toolchain.command, *request.assembler_flags, "-c", source], f"the code for {output}"
+        )
 
 
 def _object_from(assembler: list[str], subject: str) -> bytes:
@@ -235,6 +237,9 @@ def _llc_command(request: Request) -> list[str]:
 
 
 def _generate(request: Request, module: Module) -> str | bytes:
+    """Without an assembler. The stack is never executable."""
+    if unused := [flag for flag in request.assembler_flags if flag != "-Wa,--noexecstack"]:
+        warn(f"{shlex.join(unused)} has no effect on C, which is compiled without an assembler", "kokan-cc")
     if request.target != NATIVE:
         from kokan.driver import modelled
 
@@ -252,7 +257,7 @@ def _assemble(request: Request, source: Input, output: str) -> bytes:
         raise UsageError(f"{source.path} is assembly, which can only become a native object")
     # The system's compiler may not know clang's warnings and features, which assembly has no use for.
     plain = [flag for flag in request.c_flags if not flag.startswith(("-W", "-f")) or flag.startswith("-Wp,")]
-    flags = [*plain, *_dependency_flags(request, source)]
+    flags = [*plain, *request.assembler_flags, *_dependency_flags(request, source)]
     command = [*_system_compiler(request), *flags, "-c", "-x", source.language, source.path]
     _show(request, [*command, "-o", output])
     return _object_from(command, source.path)

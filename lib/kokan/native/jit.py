@@ -12,7 +12,7 @@ from kokan.native.objects import compile_object
 from kokan.runtime.linking import Runtime
 
 # Endless recursion must overflow the stack, and a large frame must not step over its guard page.
-_ATTRIBUTES = '"disable-tail-calls"="true" "probe-stack"="inline-asm" '
+_ATTRIBUTES = 'nounwind "disable-tail-calls"="true" "probe-stack"="inline-asm"'
 
 
 class NativeCode:

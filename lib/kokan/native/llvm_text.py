@@ -41,6 +41,8 @@ _LLVM_CALLS = re.compile(
 _ALLOCATORS = re.compile(
     r"(vec_)?(m|c|re)alloc|reallocf|reallocarray|aligned_alloc|memalign|p?valloc|(__)?strn?dup|_Zn[wa]m.*"
 )
+# Backtraces need the tables. An exception or a cancellation may pass through too, so nothing is `nounwind`.
+_UNWINDING = "uwtable"
 _ABSOLUTE_VALUES = ("abs", "labs", "llabs")  # LLVM would make the result for the least integer poison
 
 
@@ -65,10 +67,11 @@ def to_llvm(
     guards, triple = Guards.ALL if checked else Guards.NONE, f'target triple = "{module.platform}"\n'
     metadata = Metadata()
     if platform is None:
-        return triple * bool(module.platform) + write_linked(runtime, guards, "", metadata, cut_blocks)
+        text = write_linked(runtime, guards, _UNWINDING, metadata, cut_blocks)
+        return triple + text if module.platform else text
     abi = metadata.node("i32 1", '!"target-abi"', f'!"{platform.llvm_abi}"')
-    features = f'"target-features"="{platform.llvm_features}" '
-    text = write_linked(runtime, guards, features, metadata, cut_blocks)
+    attributes = f'{_UNWINDING} "target-features"="{platform.llvm_features}"'
+    text = write_linked(runtime, guards, attributes, metadata, cut_blocks)
     return f"{triple}{text}!llvm.module.flags = !{{{abi}}}\n"
 
 
@@ -99,7 +102,7 @@ def write_linked(
             parts.append(_declaration(symbol, guards))
     parts += _hooks(module.hooks)
     # Without nobuiltin, LLVM would take a program's own `abs` for the library's.
-    parts += ["", *intrinsics, f"attributes #0 = {{ nobuiltin nounwind {attributes}}}"]
+    parts += ["", *intrinsics, f"attributes #0 = {{ nobuiltin {attributes} }}"]
     return "\n".join([*parts, *(metadata.lines() if metadata else ()), ""])
 
 
