@@ -91,6 +91,12 @@ def test_a_backtrace_walks_every_frame(level):
     run("./a.out")
 
 
+def test_unwind_tables_can_be_left_out():
+    flags = ["cc", "-S", "twice.c", "-o", "-", "-fno-asynchronous-unwind-tables"]
+    assert b".cfi_" not in output_of(*flags)
+    assert b".cfi_" in output_of(*flags, "-fexceptions")
+
+
 @pytest.mark.skipif(not shutil.which("g++"), reason="g++ is not installed")
 def test_an_exception_passes_through():
     Path("each.c").write_text("int before, after; void each(void f(void)) { before = 1; f(); after = 1; }\n")

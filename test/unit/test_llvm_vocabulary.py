@@ -47,6 +47,7 @@ def load(tmp_path, text):
         ('target datalayout = "e-p:32:32"', "p:32:32"),
         ('target datalayout = "E-i64:64"', "it has E"),
         ('target datalayout = "e-m:e"', "i64:32"),
+        ('target datalayout = "e-i64:64-v128:32:32"', "v128:32"),
         ('target datalayout = "e-i64:64-f64:32:64"', "f64:32"),
         ('target datalayout = "e-i64:64-p:64:64:64:32"', "p:64:64:64:32"),
         ('target triple = "aarch64-linux-gnu"', "aarch64"),

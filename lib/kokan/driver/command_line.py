@@ -99,6 +99,17 @@ class Request:
     def is_shared(self) -> bool:
         return "-shared" in self.link_line or not {"-fPIC", "-fpic"}.isdisjoint(self.c_flags)
 
+    @property
+    def unwinds(self) -> bool:
+        """Whether native code has unwind tables."""
+        by_default = self._says("asynchronous-unwind-tables", default=True)
+        return by_default or self._says("unwind-tables") or self._says("exceptions")
+
+    def _says(self, feature: str, default: bool = False) -> bool:
+        """The last of -fFEATURE and -fno-FEATURE decides."""
+        said = [flag for flag in self.c_flags if flag in (f"-f{feature}", f"-fno-{feature}")]
+        return said[-1] == f"-f{feature}" if said else default
+
     def stop_at(self, stage: Stage) -> None:
         self.stage = min(self.stage, stage, key=list(Stage).index)
 

@@ -238,7 +238,8 @@ def _llc_command(request: Request) -> list[str]:
 
 def _generate(request: Request, module: Module) -> str | bytes:
     """Without an assembler. The stack is never executable."""
-    if unused := [flag for flag in request.assembler_flags if flag != "-Wa,--noexecstack"]:
+    unused = [flag for flag in request.assembler_flags if flag != "-Wa,--noexecstack"]
+    if unused and "-w" not in request.c_flags:
         warn(f"{shlex.join(unused)} has no effect on C, which is compiled without an assembler", "kokan-cc")
     if request.target != NATIVE:
         from kokan.driver import modelled
@@ -246,7 +247,7 @@ def _generate(request: Request, module: Module) -> str | bytes:
         if request.stage is Stage.ASSEMBLY:
             return modelled.assembly(module, request.target, request.regalloc)
         return modelled.object_file(module, request.target, request.regalloc)
-    text = to_llvm(module, cut_blocks=not request.emit_llvm)
+    text = to_llvm(module, cut_blocks=not request.emit_llvm, unwinds=request.unwinds)
     if request.stage is Stage.ASSEMBLY:
         return text if request.emit_llvm else compile_assembly(text, request.level)
     return compile_object(text, request.level)

@@ -41,13 +41,16 @@ _LLVM_CALLS = re.compile(
 _ALLOCATORS = re.compile(
     r"(vec_)?(m|c|re)alloc|reallocf|reallocarray|aligned_alloc|memalign|p?valloc|(__)?strn?dup|_Zn[wa]m.*"
 )
-# Backtraces need the tables. An exception or a cancellation may pass through too, so nothing is `nounwind`.
-_UNWINDING = "uwtable"
 _ABSOLUTE_VALUES = ("abs", "labs", "llabs")  # LLVM would make the result for the least integer poison
 
 
 def to_llvm(
-    module: Module, *, checked: bool = True, platform: Platform | None = None, cut_blocks: bool = False
+    module: Module,
+    *,
+    checked: bool = True,
+    platform: Platform | None = None,
+    cut_blocks: bool = False,
+    unwinds: bool = True,
 ) -> str:
     """Unless `checked`, LLVM gets no guards, and gives the operations its own meaning.
 
@@ -66,11 +69,13 @@ def to_llvm(
     runtime.link()
     guards, triple = Guards.ALL if checked else Guards.NONE, f'target triple = "{module.platform}"\n'
     metadata = Metadata()
+    # Backtraces need the tables. An exception or a cancellation may then pass through too.
+    unwinding = "uwtable" if unwinds else "nounwind"
     if platform is None:
-        text = write_linked(runtime, guards, _UNWINDING, metadata, cut_blocks)
+        text = write_linked(runtime, guards, unwinding, metadata, cut_blocks)
         return triple + text if module.platform else text
     abi = metadata.node("i32 1", '!"target-abi"', f'!"{platform.llvm_abi}"')
-    attributes = f'{_UNWINDING} "target-features"="{platform.llvm_features}"'
+    attributes = f'{unwinding} "target-features"="{platform.llvm_features}"'
     text = write_linked(runtime, guards, attributes, metadata, cut_blocks)
     return f"{triple}{text}!llvm.module.flags = !{{{abi}}}\n"
 

@@ -29,10 +29,19 @@ def without_old_constants(text: str) -> str:
             in_body, first_instruction = line.startswith("define "), None
         elif in_body and not _LABEL_OR_NOTHING.fullmatch(line):
             first_instruction = first_instruction or index
-            instructions, lines[index] = _hoist(line, numbers)
-            place = first_instruction if " = phi " in line else index  # nothing may come before a phi
+            instructions, rest = _hoist(line, numbers)
+            is_phi = " = phi " in line
+            if (is_phi or "metadata " in line) and any(map(_may_trap, instructions)):
+                continue  # it would run where it did not before, so it is left for LLVM to refuse
+            lines[index] = rest
+            place = first_instruction if is_phi else index  # nothing may come before a phi
             lines[place] = " ".join([*instructions, lines[place]])
     return "\n".join(lines)
+
+
+def _may_trap(instruction: str) -> bool:
+    divides = re.search(r" = [us](div|rem) ", instruction)
+    return bool(divides) and not re.search(r", -?[1-9]\d*$", instruction)
 
 
 def _hoist(line: str, numbers: Iterator[int]) -> tuple[list[str], str]:

@@ -29,9 +29,8 @@ _OUR_LAYOUT: Final = {
     "a": ("0", "0"),
 }
 # The byte order that we have; names, native widths and the stack; and types that no value here may have.
-_NO_CONCERN: Final = re.compile(
-    r"e|m:.|n[\d:]+|ni[:\d]*|S\d+|s\d*:.*|F[in]\d+|[AGP]0|p[1-9]\d*:.*|[fv]\d+:.*"
-)
+_NO_CONCERN: Final = re.compile(r"e|m:.|n[\d:]+|ni[:\d]*|S\d+|s\d*:.*|F[in]\d+|[AGP]0|p[1-9]\d*:.*|f\d+:.*")
+_NATURAL_VECTOR: Final = re.compile(r"v(\d+):\1(:\d+)?")  # aligned to its size
 
 
 class CPlatform(NamedTuple):
@@ -88,7 +87,7 @@ def _foreign_entry(data_layout: str) -> str | None:
             return entry
         if key in stated:
             stated[key] = ":".join(numbers[: 2 if key == "p" else 1])
-        elif not _NO_CONCERN.fullmatch(entry):
+        elif not (_NO_CONCERN.fullmatch(entry) or _NATURAL_VECTOR.fullmatch(entry)):
             return entry
     return next(
         (f"{key}:{stated[key]}" for key, (ours, _) in _OUR_LAYOUT.items() if stated[key] != ours), None

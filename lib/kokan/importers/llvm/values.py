@@ -36,6 +36,11 @@ def name_for(math_function: str, type: Type) -> str:
     return f"{math_function}f" if type is F32 else math_function
 
 
+def _as_one_word(type: LlvmType) -> Int | None:
+    """A volatile vector that fits a register must not be torn into its lanes."""
+    return Int(type.bits) if isinstance(type, Vector) and type.bits in (16, 32, 64) else None
+
+
 class Values:
     def __init__(
         self,
@@ -91,6 +96,8 @@ class Values:
         return [part for n, inner in members for part in self.constant(member(type, n)[1], inner)]
 
     def load(self, op: Op, type: LlvmType, address: Value) -> list[Value]:
+        if op is ops.LOAD_VOLATILE and (word := _as_one_word(type)):
+            return self.cast(ops.BITCAST, word, self.load(op, word, address), type)
         loaded: list[Value] = []
         for offset, scalar in scalars(type):
             at = self.build.offset(address, offset)
@@ -101,6 +108,8 @@ class Values:
         return loaded
 
     def store(self, op: Op, type: LlvmType, address: Value, value: list[Value]) -> None:
+        if op is ops.STORE_VOLATILE and (word := _as_one_word(type)):
+            type, value = word, self.cast(ops.BITCAST, type, value, word)
         rest = iter(value)
         for offset, scalar in scalars(type):
             at = self.build.offset(address, offset)
